@@ -1,0 +1,1 @@
+"""Fleet sizing before deployment."""

@@ -1,0 +1,1 @@
+"""From samples to predicted gain and TX power; synthetic channels."""

@@ -1,0 +1,1 @@
+"""The dyncov command, one file per verb."""

@@ -1,0 +1,62 @@
+"""Entry point: picks the verb, and turns failures into a message and an exit status."""
+
+import argparse
+import logging
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+
+from dyncov_ros import __version__
+from dyncov_ros.errors import DyncovError
+
+# Only the chosen verb is imported, so that each command loads no more than it needs.
+_VERBS = {
+    "init": "write a starter scenario",
+    "plan": "give each robot a cycle, stop times and TX powers",
+    "map": "predict the channel and the TX power that it needs",
+    "simulate": "run the mission without ROS",
+    "run": "run the mission as ROS 2 nodes",
+    "analyze": "size a fleet before deployment",
+    "doctor": "check what is installed and what is missing",
+}
+_INTERRUPTED = 130
+
+
+class _Formatter(logging.Formatter):
+    def format(self, record: logging.LogRecord) -> str:
+        prefix = "warning: " if record.levelno >= logging.WARNING else ""
+        return prefix + record.getMessage()
+
+
+def _parser(verb: str | None) -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(prog="dyncov", description="Plan and run robot patrols.")
+    parser.add_argument("--version", action="version", version=__version__)
+    verbs = parser.add_subparsers(required=True, metavar="COMMAND")
+    for name, summary in _VERBS.items():
+        subparser = verbs.add_parser(name, help=summary, description=summary)
+        if name == verb:
+            module = import_module(f"dyncov_ros.cli.{name}")
+            module.add_arguments(subparser)
+            subparser.set_defaults(run=module.run)
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run one command and return its exit status. Progress and warnings go to stderr."""
+    words = list(sys.argv[1:] if argv is None else argv)
+    handler = logging.StreamHandler()
+    handler.setFormatter(_Formatter())
+    log = logging.getLogger("dyncov_ros")
+    log.addHandler(handler)
+    log.setLevel(logging.INFO)
+    try:
+        arguments = _parser(words[0] if words else None).parse_args(words)
+        return arguments.run(arguments) or 0
+    except DyncovError as error:
+        print(f"error: {error}", file=sys.stderr)
+        return error.exit_status
+    except KeyboardInterrupt:
+        print("interrupted", file=sys.stderr)
+        return _INTERRUPTED
+    finally:
+        log.removeHandler(handler)

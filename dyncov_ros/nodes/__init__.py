@@ -1,0 +1,1 @@
+"""Thin rclpy shells and message conversion: the only place that imports ROS."""

@@ -1,0 +1,1 @@
+"""Cycles, stop times and TX powers at the least energy."""

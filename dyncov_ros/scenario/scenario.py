@@ -1,0 +1,42 @@
+"""The whole problem."""
+
+import math
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal
+
+from dyncov_ros.scenario.channel_settings import ChannelSettings
+from dyncov_ros.scenario.fields import Section, key
+from dyncov_ros.scenario.link import Link
+from dyncov_ros.scenario.mission_settings import MissionSettings
+from dyncov_ros.scenario.poi import Place, Poi
+from dyncov_ros.scenario.robot import Robot
+from dyncov_ros.scenario.simulation_settings import SimulationSettings
+
+
+@dataclass(frozen=True, kw_only=True)
+class Site(Section):
+    """The `site` section."""
+
+    map: Path | None = key("An occupancy map in map_server format.", None)
+    robot_radius_m: float = key("Clearance that paths keep from walls.", 0.3, at_least=0)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Scenario(Section):
+    """POIs, robots and the link between them and the station. Lengths are in metres."""
+
+    mode: Literal["intensive", "efficient"] = key("Transmit at every stop, or once a cycle.")
+    link: Link = key("The radio link.")
+    robots: tuple[Robot, ...] = key("The fleet.")
+    pois: tuple[Poi, ...] = key("The points of interest, or the path of a CSV of them.")
+    max_period_s: float = key("Longest time between two visits to a POI.", math.inf, above=0)
+    min_stops: int = key("Fewest POIs in a cycle.", 2, at_least=2)
+    allow_idle_robots: bool = key("Whether a robot may have no cycle.", False)
+    virtual_pois: tuple[Place, ...] | Literal["auto"] = key(
+        "Optional places to transmit from in efficient mode; auto finds them on the map.", ()
+    )
+    channel: ChannelSettings | None = key("Needed unless every POI has gain_db.", None)
+    site: Site = key("Walls. Without a map, robots drive in straight lines.", Site())
+    mission: MissionSettings = key("Execution and replanning.", MissionSettings())
+    simulation: SimulationSettings = key("The truth in a simulation.", SimulationSettings())

@@ -1,0 +1,1 @@
+"""Travel distances and paths."""

@@ -1,0 +1,43 @@
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+ROOT = Path(__file__).parents[1]
+
+os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+settings.load_profile("seeded")
+
+
+def _outside_folder(variable, default):
+    folder = Path(os.environ.get(variable, default))
+    if not folder.is_dir():
+        pytest.skip(f"no folder at {folder}; name one in {variable}")
+    return folder
+
+
+@pytest.fixture(scope="session")
+def data():
+    """Measured surveys, site maps and routing benchmarks made by others."""
+    return _outside_folder("DYNCOV_DATA", ROOT.parent / "shared/data")
+
+
+@pytest.fixture(scope="session")
+def reference():
+    """The independent plan checker, the scenario generator and known optima."""
+    return _outside_folder("DYNCOV_REFERENCE", ROOT.parent / "shared/reference")
+
+
+@pytest.fixture(scope="session")
+def dyncov():
+    """Run the command in a process of its own."""
+
+    def run(*words, timeout=300, **options):
+        command = [sys.executable, "-m", "dyncov_ros", *map(str, words)]
+        return subprocess.run(command, capture_output=True, text=True, timeout=timeout, **options)
+
+    return run
