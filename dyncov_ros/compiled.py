@@ -1,0 +1,100 @@
+"""Compiling hot loops with numba, and keeping the result between runs."""
+
+import hashlib
+import logging
+import os
+import tempfile
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core import event
+from numba.extending import register_jitable
+
+from dyncov_ros.files import cache_folder
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+_log = logging.getLogger(__name__)
+_fingerprints: dict[str, str] = {}
+
+
+def kernel(function: _Function) -> _Function:
+    """Compile `function` at its first call and cache it. It runs without the GIL.
+
+    Division by zero gives an infinity or a NaN, as in NumPy.
+    """
+    folder = _kernel_folder()
+    fingerprint = _fingerprint(function)
+    # numba reads this setting while decorating; other users of numba keep their own.
+    usual = numba.config.CACHE_DIR
+    numba.config.CACHE_DIR = str(folder / fingerprint) if folder else usual
+    try:
+        compiler = numba.njit(cache=folder is not None, nogil=True, error_model="numpy")
+        return cast(_Function, compiler(function))
+    finally:
+        numba.config.CACHE_DIR = usual
+
+
+def subroutine(function: _Function) -> _Function:
+    """Let kernels call `function`, which must not allocate arrays. From Python it stays Python.
+
+    This compiles sooner than a kernel, and runs faster for counting no references.
+    """
+    _fingerprint(function)
+    options = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+    return cast(_Function, register_jitable(**options)(function))
+
+
+def _fingerprint(function: Callable[..., Any]) -> str:
+    """A hash of the function's module and of the compiled code and numbers that it imports.
+
+    numba's own cache looks at one file only, and would miss a change in a callee.
+    """
+    module = function.__module__
+    if module not in _fingerprints:
+        source = Path(function.__code__.co_filename)
+        digest = hashlib.sha256(source.read_bytes() if source.is_file() else b"")
+        for name, value in function.__globals__.items():
+            if isinstance(value, int | float):
+                digest.update(f"{name}={value}".encode())
+            elif callable(value):
+                digest.update(_fingerprints.get(getattr(value, "__module__", ""), "").encode())
+        _fingerprints[module] = digest.hexdigest()[:16]
+    return _fingerprints[module]
+
+
+@cache
+def _kernel_folder() -> Path | None:
+    """The user's cache, or else a private temporary folder, or None if neither can be written."""
+    for locate in (cache_folder, lambda: Path(tempfile.gettempdir(), f"dyncov_ros-{os.getuid()}")):
+        try:
+            parent = locate()
+            parent.mkdir(mode=0o700, parents=True, exist_ok=True)
+            folder = parent / "kernels"
+            # The cache holds code, so a folder that another user made is not to be trusted.
+            if parent.lstat().st_uid == os.getuid():
+                folder.mkdir(exist_ok=True)
+                tempfile.TemporaryFile(dir=folder).close()
+                return folder
+        except (OSError, RuntimeError):
+            continue
+    return None
+
+
+class _CompileNotice(event.Listener):
+    """Says once why the first run is slow. numba raises the event only on a cache miss."""
+
+    said = False
+
+    def on_start(self, started: event.Event) -> None:
+        if not self.said and started.data["dispatcher"].py_func.__module__ in _fingerprints:
+            self.said = True
+            _log.info("compiling, once: later runs start at once")
+
+    def on_end(self, ended: event.Event) -> None:
+        """Nothing to add."""
+
+
+event.register("numba:compile", _CompileNotice())
