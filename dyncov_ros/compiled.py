@@ -48,7 +48,7 @@ def subroutine(function: _Function) -> _Function:
 
 
 def _fingerprint(function: Callable[..., Any]) -> str:
-    """A hash of the function's module and of the compiled code and numbers that it imports.
+    """A hash of the function's module and of the compiled code and constants that it imports.
 
     numba's own cache looks at one file only, and would miss a change in a callee.
     """
@@ -57,7 +57,7 @@ def _fingerprint(function: Callable[..., Any]) -> str:
         source = Path(function.__code__.co_filename)
         digest = hashlib.sha256(source.read_bytes() if source.is_file() else b"")
         for name, value in function.__globals__.items():
-            if isinstance(value, int | float):
+            if name.isupper() and isinstance(value, int | float):
                 digest.update(f"{name}={value}".encode())
             elif callable(value):
                 digest.update(_fingerprints.get(getattr(value, "__module__", ""), "").encode())
