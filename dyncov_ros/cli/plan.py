@@ -1,0 +1,81 @@
+"""`dyncov plan`: give each robot a cycle, stop times and TX powers."""
+
+import argparse
+import math
+from pathlib import Path
+from typing import get_args
+
+from dyncov_ros.planning.plan_file import write_plan
+from dyncov_ros.planning.problem import build_problem, channel_for
+from dyncov_ros.planning.solve import DEFAULT_TIME_LIMIT_S, Solver, solve
+from dyncov_ros.planning.table import plan_table
+from dyncov_ros.scenario.load import load_scenario
+from dyncov_ros.site.travel import travel_on
+
+_FIGURE_ENDINGS = (".png", ".svg", ".pdf")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("scenario", type=Path, help="the scenario file")
+    parser.add_argument("-o", "--output", type=_file, metavar="PLAN.json", help="write the plan")
+    parser.add_argument(
+        "--solver",
+        choices=get_args(Solver),
+        default="auto",
+        help="auto (the default) searches, then proves what it can; search skips the proof; "
+        "exact gives the proof all the time; paper solves the paper's own MILP",
+    )
+    parser.add_argument(
+        "--time-limit",
+        type=_seconds,
+        default=DEFAULT_TIME_LIMIT_S,
+        metavar="S",
+        help="stop after this many seconds, as Ctrl-C does, with the best plan so far "
+        "(default: %(default)g)",
+    )
+    parser.add_argument("--seed", type=int, default=0, metavar="N", help="seeds the search")
+    parser.add_argument(
+        "--plot", type=_figure, metavar="FILE", help="draw the plan, as .png, .svg or .pdf"
+    )
+
+
+def run(arguments: argparse.Namespace) -> None:
+    scenario = load_scenario(arguments.scenario)
+    channel, travel = channel_for(scenario), travel_on(scenario.site)
+    plan = solve(
+        build_problem(scenario, channel, travel),
+        solver=arguments.solver,
+        time_limit_s=arguments.time_limit,
+        seed=arguments.seed,
+    )
+    try:
+        if arguments.output:
+            write_plan(plan, arguments.output)
+    finally:
+        print(plan_table(plan))
+    if arguments.plot:
+        from dyncov_ros.report.plan_figure import save_plan_figure
+
+        save_plan_figure(arguments.plot, scenario, plan, channel, travel)
+
+
+def _seconds(text: str) -> float:
+    try:
+        seconds = float(text)
+    except ValueError:
+        seconds = math.nan
+    if not 0 < seconds < math.inf:
+        raise argparse.ArgumentTypeError(f"must be a number of seconds above 0, not {text}")
+    return seconds
+
+
+def _file(text: str) -> Path:
+    if Path(text).is_dir():
+        raise argparse.ArgumentTypeError(f"{text} is a folder; name a file")
+    return Path(text)
+
+
+def _figure(text: str) -> Path:
+    if Path(text).suffix.lower() not in _FIGURE_ENDINGS:
+        raise argparse.ArgumentTypeError(f"{text} must end in {', '.join(_FIGURE_ENDINGS)}")
+    return _file(text)

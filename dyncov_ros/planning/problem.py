@@ -1,0 +1,145 @@
+"""A scenario in the numbers that the solvers work on."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dyncov_ros.arrays import Floats
+from dyncov_ros.planning.closed_forms import SLACK
+from dyncov_ros.planning.virtual_pois import find_virtual_pois
+from dyncov_ros.scenario.poi import Place
+from dyncov_ros.scenario.scenario import Scenario
+from dyncov_ros.site.travel import Travel, travel_on
+
+if TYPE_CHECKING:
+    from dyncov_ros.channel.channel_map import ChannelMap
+
+Records = NDArray[Any]
+# A cycle as indices into `Problem.places`, in driving order; and one such for each robot.
+Tour = tuple[int, ...]
+Tours = tuple[Tour, ...]
+
+_ROBOT = np.dtype(
+    [
+        ("seconds_per_metre", "f8"),
+        ("driving_j_per_metre", "f8"),
+        ("stopped_power_w", "f8"),
+        ("tx_duration_s", "f8"),
+        ("max_period_s", "f8"),
+        ("budget_j", "f8"),
+        ("weight", "f8"),
+        ("min_stops", "i4"),
+        ("may_idle", "?"),
+        ("intensive", "?"),
+    ],
+    align=True,
+)
+_VISIT = np.dtype(
+    [("load", "f8"), ("margin_s", "f8"), ("tx_power_w", "f8"), ("heard", "?")], align=True
+)
+# No radio comes near this power, and it keeps sums finite whatever the gain.
+_LOWEST_GAIN_DB = -1000.0
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """`places` are the POIs, then the virtual POIs. The arrays follow that order."""
+
+    scenario: Scenario
+    travel: Travel
+    places: tuple[Place, ...]
+    distances: Floats
+    needed_power_w: Floats
+
+    @property
+    def poi_count(self) -> int:
+        return len(self.scenario.pois)
+
+    @property
+    def intensive(self) -> bool:
+        return self.scenario.mode == "intensive"
+
+    @cached_property
+    def robots(self) -> Records:
+        """One record for each robot, with the scenario's limits, as kernels need it."""
+        scenario = self.scenario
+        rows = [
+            (
+                1 / robot.max_speed_mps,
+                robot.moving_power_w / robot.max_speed_mps + robot.energy_per_metre_j,
+                robot.stopped_power_w,
+                scenario.link.tx_duration_s,
+                scenario.max_period_s * (1 + SLACK),
+                robot.energy_budget_j * (1 + SLACK),
+                robot.weight,
+                min(scenario.min_stops, self.poi_count + 1),
+                scenario.allow_idle_robots,
+                self.intensive,
+            )
+            for robot in scenario.robots
+        ]
+        return np.array(rows, dtype=_ROBOT)
+
+    @cached_property
+    def visits(self) -> Records:
+        """By robot and place: what a stop adds to a cycle. Powers are capped at the robot's."""
+        pois = self.scenario.pois
+        growth_rates = np.array([poi.growth_rate for poi in pois])
+        visits = np.zeros((len(self.robots), len(self.places)), dtype=_VISIT)
+        for robot, row in zip(self.scenario.robots, visits, strict=True):
+            service_rates = np.array([poi.service_rate_of(robot) for poi in pois])
+            row["load"][: len(pois)] = growth_rates / service_rates
+            row["margin_s"][: len(pois)] = robot.stability_margin / service_rates
+            row["tx_power_w"] = np.minimum(self.needed_power_w, robot.max_tx_power_w)
+            row["heard"] = self.needed_power_w <= robot.max_tx_power_w * (1 + SLACK)
+        return visits
+
+    @cached_property
+    def kinds(self) -> tuple[tuple[int, ...], ...]:
+        """The robots' indices, in groups of those that can stand in for each other."""
+        groups: dict[tuple[Any, ...], list[int]] = {}
+        for index, (robot, visits) in enumerate(zip(self.robots, self.visits, strict=True)):
+            groups.setdefault((robot.item(), *visits.tolist()), []).append(index)
+        return tuple(map(tuple, groups.values()))
+
+    def length_m(self, tour: Tour) -> float:
+        return float(self.distances[tour, tour[1:] + tour[:1]].sum()) if tour else 0.0
+
+
+def build_problem(
+    scenario: Scenario, channel: ChannelMap | None = None, travel: Travel | None = None
+) -> Problem:
+    """Work out distances and TX powers. `channel` and `travel` default to the scenario's own."""
+    travel = travel or travel_on(scenario.site)
+    channel = channel_for(scenario) if channel is None else channel
+    places: tuple[Place, ...] = scenario.pois
+    if scenario.mode == "efficient":
+        if not isinstance(scenario.virtual_pois, str):
+            places += scenario.virtual_pois
+        elif channel is not None:
+            places += find_virtual_pois(scenario, channel, travel)
+    gains_db = np.array([np.nan if place.gain_db is None else place.gain_db for place in places])
+    unknown = np.isnan(gains_db)
+    if channel is not None and unknown.any():
+        positions = np.array([place.position for place in places], dtype=float)
+        gains_db[unknown] = channel.predict(positions[unknown]).safe_gain_db
+    power_w = scenario.link.needed_power_w(np.clip(gains_db, _LOWEST_GAIN_DB, -_LOWEST_GAIN_DB))
+    distances = np.ascontiguousarray(travel.distances(places), dtype=float)
+    return Problem(scenario, travel, places, distances, power_w)
+
+
+def channel_for(scenario: Scenario) -> ChannelMap | None:
+    """The scenario's channel map, or None where planning needs no gain that is not given."""
+    virtual = scenario.virtual_pois if scenario.mode == "efficient" else ()
+    if not isinstance(virtual, str) and all(
+        place.gain_db is not None for place in (*scenario.pois, *virtual)
+    ):
+        return None
+    from dyncov_ros.channel.channel_map import ChannelMap
+
+    return ChannelMap.from_scenario(scenario)

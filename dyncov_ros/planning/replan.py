@@ -1,0 +1,90 @@
+"""Keeping a running plan in step with a changed problem."""
+
+import math
+
+from dyncov_ros.planning.budget import Budget
+from dyncov_ros.planning.costing import plan_from_tours, tour_cost_j, tours_of
+from dyncov_ros.planning.plan import Plan
+from dyncov_ros.planning.problem import Problem, Tour, Tours
+from dyncov_ros.planning.search.search import Search, leg_cost_j
+from dyncov_ros.planning.search.state import Instance, instance_of
+
+_SECONDS_PER_POI = 0.002
+_MOST_SECONDS = 1.5
+# A robot is disturbed only to save this share of a typical cycle's cost, and a POI changes hands
+# only to save this share of a typical leg's.
+_DISTURBANCE = 0.02
+_MOVE = 0.05
+
+
+def reprice(problem: Problem, plan: Plan) -> Plan | None:
+    """The same cycles with the dwells, powers and energies that `problem` gives them.
+
+    The result is `degraded` if it breaks a limit, and None unless `plan` covers exactly the
+    problem's robots and POIs.
+    """
+    scenario = problem.scenario
+    robots = sorted(cycle.name for cycle in plan.robots)
+    pois = sorted(stop.poi for cycle in plan.robots for stop in cycle.stops if not stop.virtual)
+    if robots != sorted(robot.name for robot in scenario.robots):
+        return None
+    if pois != sorted(poi.name for poi in scenario.pois):
+        return None
+    return plan_from_tours(problem, tours_of(problem, plan))
+
+
+def replan(problem: Problem, current: Plan, *, seed: int = 0) -> Plan:
+    """A good plan near `current`, in a fixed amount of work. If none fits, a `degraded` one."""
+    before = tours_of(problem, current)
+    search = Search(problem, seed, before, _with_habits(problem, before, current))
+    seconds = min(_SECONDS_PER_POI * problem.poi_count, _MOST_SECONDS)
+    search.improve(Budget(seconds, repeatable=True))
+    tours = tuple(
+        _familiar(problem, robot, old, new)
+        for robot, (old, new) in enumerate(zip(before, search.best.tours, strict=True))
+    )
+    return plan_from_tours(problem, tours)
+
+
+def _with_habits(problem: Problem, before: Tours, current: Plan) -> Instance:
+    """The search's instance, with a price on every departure from `before`."""
+    instance = instance_of(problem)
+    leg_j = leg_cost_j(problem, instance)
+    cycle_j = leg_j * problem.poi_count / len(before)
+    planned = {
+        cycle.name: sum(not stop.virtual for stop in cycle.stops) for cycle in current.robots
+    }
+    instance.habits["move_j"] = _MOVE * leg_j
+    for index, (robot, tour) in enumerate(zip(problem.scenario.robots, before, strict=True)):
+        pois = [place for place in tour if place < problem.poi_count]
+        instance.homes[pois] = index
+        instance.habits["pois"][index] = len(pois)
+        # A robot that is new, or that has lost a POI, gets a new cycle in any case.
+        if planned.get(robot.name) == len(pois):
+            instance.habits["disturbance_j"][index] = _DISTURBANCE * cycle_j
+    # A new POI is a stranger to every robot.
+    new = sorted(set(range(problem.poi_count)).difference(*before))
+    instance.homes[new] = len(before)
+    return instance
+
+
+def _familiar(problem: Problem, robot: int, old: Tour, new: Tour) -> Tour:
+    """`old` if it has the same POIs and is nearly as good; else `new`, turned to resemble it."""
+    if {p for p in old if p < problem.poi_count} == {p for p in new if p < problem.poi_count}:
+        old_j, new_j = tour_cost_j(problem, robot, old), tour_cost_j(problem, robot, new)
+        if math.isinf(new_j) and set(old) == set(new):
+            old_j, new_j = problem.length_m(old), problem.length_m(new)
+        if math.isfinite(old_j) and old_j <= new_j * (1 + _DISTURBANCE):
+            return old
+    shared = [place for place in old if place in new]
+    if not shared:
+        return new
+    first = new.index(shared[0])
+    forwards = new[first:] + new[:first]
+    legs = set(zip(shared, shared[1:] + shared[:1], strict=True))
+
+    def legs_kept(tour: Tour) -> int:
+        order = [place for place in tour if place in old]
+        return len(legs.intersection(zip(order, order[1:] + order[:1], strict=True)))
+
+    return max(forwards, forwards[:1] + forwards[:0:-1], key=legs_kept)

@@ -1,0 +1,1 @@
+"""An anytime search: ruin and recreate under simulated annealing."""

@@ -1,0 +1,96 @@
+"""Running the search: rounds of annealing, in two threads."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from dyncov_ros.planning.budget import Budget
+from dyncov_ros.planning.problem import Problem, Tours
+from dyncov_ros.planning.search.anneal import DIALS, anneal
+from dyncov_ros.planning.search.chance import new_dice
+from dyncov_ros.planning.search.state import Instance, Workshop, instance_of, state_of, tours_in
+
+THREADS = 2
+_SLICE_S = 0.01
+_HOT, _WARM, _COLD = 1.0, 0.3, 0.02
+
+
+@dataclass(frozen=True, order=True)
+class Found:
+    """A solution. These sort from best to worst, the feasible ones first."""
+
+    breaks_limits: bool
+    score: float
+    tours: Tours
+
+
+class Search:
+    """A seeded search that can be given more time again and again. It keeps its best."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        seed: int = 0,
+        start: Tours | None = None,
+        instance: Instance | None = None,
+    ) -> None:
+        self._problem = problem
+        self._instance = instance_of(problem) if instance is None else instance
+        self._seed = seed
+        self._rounds = 0
+        self._unit_j = leg_cost_j(problem, self._instance)
+        self._step_s = (2.5 + 0.0015 * problem.poi_count + 0.04 * len(problem.robots)) * 1e-6
+        self._empty: Tours = ((),) * len(problem.robots)
+        self.best = self._anneal(start or self._empty, _COLD, Budget(0), 0)
+        self.history: list[Found] = []
+
+    def improve(self, budget: Budget, *, afresh: bool = False) -> None:
+        """Anneal once in each thread, from the best so far or afresh, until `budget` is spent."""
+        start, heat = (self._empty, _HOT) if afresh else (self.best.tours, _WARM)
+        self._rounds += 1
+        jobs: list[Callable[[], Found]] = [
+            partial(self._anneal, start, heat, budget.part(charged=thread == 0), thread)
+            for thread in range(THREADS)
+        ]
+        self.history += budget.side_by_side(jobs)
+        self.best = min(self.best, *self.history[-THREADS:])
+
+    def _anneal(self, start: Tours, heat: float, budget: Budget, thread: int) -> Found:
+        problem, unit_j = self._problem, self._unit_j
+        trial, current, best = (state_of(problem, start) for _ in range(3))
+        loose = np.zeros(problem.poi_count, dtype=np.uint32)
+        shop = Workshop(*trial, loose, new_dice(self._seed, self._rounds, thread))
+        cycle_j = unit_j * max(problem.poi_count / len(problem.robots), 2)
+        dials = np.zeros(1, dtype=DIALS)
+        dials["penalty"], dials["lowest_penalty"] = 2 * cycle_j, 0.1 * cycle_j
+        dials["ranking_penalty"] = 1e4 * cycle_j
+        dials["best_cost"] = dials["best_excess"] = math.inf
+        dials["cooling"] = 1.0
+        steps = max(int(min(_SLICE_S, budget.seconds / 30) / self._step_s), 1)
+        while True:
+            progress = min(budget.used_s / budget.seconds, 1.0) if budget.seconds else 1.0
+            dials["temperature"] = unit_j * heat * (_COLD / heat) ** progress
+            anneal(self._instance, shop, current, best, dials, 0 if budget.spent else steps)
+            budget.charge(steps * self._step_s)
+            if budget.spent:
+                break
+        cost, excess = dials["best_cost"].item(), dials["best_excess"].item()
+        return Found(excess > 0, cost + dials["ranking_penalty"].item() * excess, tours_in(best))
+
+
+def leg_cost_j(problem: Problem, instance: Instance) -> float:
+    """About what the leg to a near POI adds to the objective: the scale of the search's moves."""
+    near = instance.neighbours[:, 1:5]
+    legs_m = np.take_along_axis(problem.distances[: len(near)], near.astype(int), axis=1)
+    leg_m = float(legs_m.mean()) if legs_m.size else 0.0
+    robots, visits = problem.robots, problem.visits[:, : problem.poi_count]
+    load = min(float(visits["load"].sum(axis=1).mean()) / len(robots), 0.9)
+    standing_s = leg_m * robots["seconds_per_metre"] * load / (1 - load)
+    moving_j = leg_m * robots["driving_j_per_metre"] + standing_s * robots["stopped_power_w"]
+    # Where moving is free, the differences between robots and between TX powers remain.
+    fixed_j = robots["tx_duration_s"] * np.median(visits["tx_power_w"], axis=1)
+    fixed_j += robots["stopped_power_w"] * visits["margin_s"].mean(axis=1)
+    return float(np.median(robots["weight"] * (moving_j + 0.05 * fixed_j))) or 1.0
