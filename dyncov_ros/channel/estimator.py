@@ -1,0 +1,164 @@
+"""The survey's model and the robots' visits, combined into one prediction."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.special import ndtri
+
+from dyncov_ros.arrays import Floats
+from dyncov_ros.channel import screening
+from dyncov_ros.channel.calibration import small_sample_factor
+from dyncov_ros.channel.cells import cell_of
+from dyncov_ros.channel.censoring import equivalent_reading
+from dyncov_ros.channel.correction import Corrected, Correction
+from dyncov_ros.channel.fading import RAYLEIGH_DB, fade_depth
+from dyncov_ros.channel.field import Belief, RememberedField
+from dyncov_ros.channel.likelihood import Fit
+from dyncov_ros.channel.snapshot import Progress
+from dyncov_ros.channel.survey_model import SurveyModel
+from dyncov_ros.channel.visits import Visits
+from dyncov_ros.scenario.channel_settings import ChannelSettings
+from dyncov_ros.scenario.survey import Survey
+
+_REWIND_S = 60.0  # a smaller step back is a late report
+_LEAST_REFIT_SPOTS = 4
+_LEAST_SURVEY_REPEATS, _MOST_SURVEY_SPOTS = 5, 256
+_TELLING_LOSS = 0.02  # the least information of a lost packet that is worth a reading's room
+
+
+@dataclass(frozen=True)
+class Prediction:
+    """Per point, in dB. The gain exceeds `safe_gain_db` with the link's confidence."""
+
+    mean_gain_db: Floats
+    sigma_db: Floats
+    safe_gain_db: Floats
+
+
+class Estimator:
+    """Predicts from a fitted survey and from the samples added since."""
+
+    def __init__(
+        self, model: SurveyModel, settings: ChannelSettings, confidence: float, spot_radius_m: float
+    ) -> None:
+        self.model, self._settings, self._confidence = model, settings, confidence
+        self.visits, self.progress = Visits(spot_radius_m), Progress()
+        self._field = RememberedField(model.field)
+        self._correction: Correction | None = None
+        if not model.plain:
+            self._adopt_repeated_positions()
+
+    @property
+    def fit(self) -> Fit:
+        return self.progress.refit or self.model.fit
+
+    @cached_property
+    def depth(self) -> float:
+        """Standard deviations from the mean down to the safe gain, away from visited spots."""
+        if self._settings.bound == "gaussian":
+            return float(ndtri(self._confidence))
+        return self.model.held_out.depth(self._confidence)
+
+    def predict(self, points: Floats) -> Prediction:
+        gain = self._gain(points)
+        sigma_db = np.sqrt(gain.variance + gain.spread_db**2)
+        depth = np.full(len(points), self.depth)
+        visited = gain.spread_evidence > 0
+        if self._settings.bound == "calibrated" and visited.any():
+            # What is left at a much visited spot is fading, with a tail of its own.
+            evidence = gain.spread_evidence[visited]
+            least = fade_depth(gain.spread_db[visited], self._confidence)
+            most = fade_depth(np.array(RAYLEIGH_DB), self._confidence)
+            own = np.maximum(least, np.minimum(self.depth, most))
+            own *= small_sample_factor(evidence, self._confidence)
+            depth[visited] += (own - self.depth) * evidence / (evidence + 2)
+        return Prediction(gain.mean_db, sigma_db, gain.mean_db - depth * sigma_db)
+
+    def add(self, samples: Survey, time_s: float) -> None:
+        self._advance(time_s)
+        self.progress.added += len(samples)
+        rows = zip(samples.positions, samples.gain_db, samples.censored, strict=True)
+        for position, gain_db, censored in rows:
+            self._record(position, gain_db, censored)
+        self._correction = None
+        due = max(2 * self.progress.refit_spots, self.model.place_count / 2, _LEAST_REFIT_SPOTS)
+        if self._settings.parameters is None and len(self.visits.spots) >= due:
+            self._refit()
+
+    def resume(self, progress: Progress, spots: np.ndarray) -> None:
+        """Carry on from a saved state."""
+        if self._settings.parameters is not None:
+            progress.refit, progress.refit_spots = None, 0
+        self.progress, self.visits.spots, self._correction = progress, spots, None
+        field = self.model.field_with(progress.refit) if progress.refit else self.model.field
+        self._field = RememberedField(field)
+
+    def _advance(self, time_s: float) -> None:
+        progress = self.progress
+        step_s = time_s - progress.clock_s
+        if not math.isfinite(step_s):
+            return
+        if not progress.added or step_s < -_REWIND_S:
+            progress.clock_s = time_s
+        elif step_s > 0:
+            progress.clock_s, progress.elapsed_s = time_s, progress.elapsed_s + step_s
+
+    def _record(self, position: Floats, gain_db: float, censored: bool) -> None:
+        weight = 1.0
+        if censored:
+            gain = self._gain(position[None])
+            sigma_db = np.sqrt(gain.variance + gain.spread_db**2 + 1e-4)
+            reading, information = equivalent_reading(np.array([gain_db]), gain.mean_db, sigma_db)
+            gain_db, weight = reading[0], information[0]
+        if weight >= _TELLING_LOSS:
+            multipath_db = self.fit.parameters.multipath_db
+            self.visits.record(position, gain_db, weight, self.progress.elapsed_s, multipath_db)
+            self._correction = None
+
+    def _adopt_repeated_positions(self) -> None:
+        """Treat the positions that the survey sampled most often as visited spots."""
+        survey = screening.rows_of(self.model.survey, ~self.model.survey.censored)
+        place = cell_of(survey.positions, screening.SAME_PLACE_M)
+        size = np.bincount(place)
+        multipath_db = self.fit.parameters.multipath_db
+        for busy in np.argsort(-size, kind="stable")[:_MOST_SURVEY_SPOTS]:
+            if size[busy] >= _LEAST_SURVEY_REPEATS:
+                self.visits.adopt(survey, np.flatnonzero(place == busy), multipath_db)
+
+    def _refit(self) -> None:
+        """Fit the parameters again, now that visits are a good part of the evidence."""
+        spots = self.visits.spots
+        newest = Survey(
+            self.visits.positions, spots["gain_db"][:, 0].astype(float), np.zeros(len(spots), bool)
+        )
+        both = screening.joined(self.model.survey, newest)
+        self.progress.refit = SurveyModel(both, self.model.path_loss.station, self._settings).fit
+        self.progress.refit_spots = len(spots)
+        self.resume(self.progress, spots)
+
+    def _surveyed(self, points: Floats) -> Belief:
+        """What the survey says by now: with age, its shadowing gives way to the prior."""
+        belief = self._field.at(points)
+        if self._settings.half_life_s is None:
+            return belief
+        kept = 0.5 ** (self.progress.elapsed_s / self._settings.half_life_s)
+        regained = np.maximum(self.fit.parameters.shadowing_db**2 - belief.shadowing_variance, 0)
+        variance = belief.shadowing_variance + (1 - kept**2) * regained
+        return Belief(belief.path_gain_db, kept * belief.shadowing_db, variance, belief.trend_doubt)
+
+    def _gain(self, points: Floats) -> Corrected:
+        belief, parameters = self._surveyed(points), self.fit.parameters
+        if not len(self.visits.spots) or not len(points):
+            spread_db = np.full(len(points), parameters.multipath_db)
+            return Corrected(belief.mean_db, belief.variance, spread_db, np.zeros(len(points)))
+        if self._correction is None:
+            positions = self.visits.positions.copy()
+            summary = self.visits.summary(
+                self.progress.elapsed_s, self._settings.half_life_s, parameters.multipath_db
+            )
+            self._correction = Correction(
+                positions, summary, self._surveyed(positions), parameters, self.visits.radius_m
+            )
+        return self._correction.apply(points, belief)

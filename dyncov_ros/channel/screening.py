@@ -1,0 +1,98 @@
+"""What is wrong with measured surveys: floors, spikes and readings taken standing still."""
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from dyncov_ros.arrays import Bools, Floats, Ints
+from dyncov_ros.channel.cells import cell_of
+from dyncov_ros.scenario.survey import Survey
+
+SAME_PLACE_M = 0.05
+_PEERS = 10
+_LEAST_SPIKE_DB = 12.0
+# In robust standard deviations. Real fades reach much further down than up.
+_SPIKE_UP, _SPIKE_DOWN = 4.5, 6.0
+_LARGEST_GAIN_DB, _LARGEST_COORDINATE_M = 1e3, 1e9
+
+
+def rows_of(survey: Survey, rows: Bools | Ints) -> Survey:
+    return Survey(survey.positions[rows], survey.gain_db[rows], survey.censored[rows])
+
+
+def joined(*surveys: Survey) -> Survey:
+    return Survey(
+        np.concatenate([survey.positions for survey in surveys]),
+        np.concatenate([survey.gain_db for survey in surveys]),
+        np.concatenate([survey.censored for survey in surveys]),
+    )
+
+
+def on_earth(positions: Floats) -> Bools:
+    return np.all(abs(positions) < _LARGEST_COORDINATE_M, axis=1)
+
+
+def usable(survey: Survey) -> Survey:
+    """Without the rows that hold a NaN, an infinity or a number that no site can have."""
+    positions = np.asarray(survey.positions, dtype=float).reshape(-1, 2)
+    gain_db = np.asarray(survey.gain_db, dtype=float)
+    sane = on_earth(positions) & (abs(gain_db) < _LARGEST_GAIN_DB)
+    return rows_of(Survey(positions, gain_db, np.asarray(survey.censored, dtype=bool)), sane)
+
+
+def clipped_at_floor(survey: Survey) -> Bools:
+    """The readings piled up on the lowest level, where a receiver reports all weaker signals."""
+    heard = ~survey.censored
+    levels, counts = np.unique(survey.gain_db[heard], return_counts=True)
+    if len(levels) < 5:
+        return np.zeros(len(survey), dtype=bool)
+    at_floor = heard & (survey.gain_db == levels[0])
+    # Repeats at one place are a robot standing still, not a floor.
+    places = len(np.unique(cell_of(survey.positions[at_floor], SAME_PLACE_M)))
+    return at_floor & (places >= 5 and places > counts[1:4].max() + 2 * np.sqrt(places))
+
+
+def spikes(survey: Survey, terms: Floats) -> Bools:
+    """Readings that are far from those around them, and that no run of others bears out."""
+    heard = np.flatnonzero(~survey.censored)
+    found = np.zeros(len(survey), dtype=bool)
+    if len(heard) <= 2 * _PEERS:
+        return found
+    positions, gain_db, log_distance = (
+        survey.positions[heard],
+        survey.gain_db[heard],
+        terms[heard, 1],
+    )
+    low, high = np.percentile(gain_db, [5, 95])
+    slope = np.linalg.lstsq(terms[heard], np.clip(gain_db, low, high), rcond=None)[0][1]
+    level = gain_db - np.clip(slope, 0, 6) * log_distance
+    # A tree is slow on many copies of one position, and would give them all the same peers.
+    apart = positions + np.random.default_rng(0).normal(0, 1e-4, positions.shape)
+    peers = KDTree(apart).query(apart, _PEERS + 1)[1][:, 1:]
+    offset = level - np.median(level[peers], axis=1)
+    moved = abs(offset[offset != 0])
+    spread = 1.48 * np.median(moved) if len(moved) else 0.0
+    found[heard] = (offset > max(_SPIKE_UP * spread, _LEAST_SPIKE_DB)) | (
+        -offset > max(_SPIKE_DOWN * spread, _LEAST_SPIKE_DB)
+    )
+    return found
+
+
+def spread_within(group: Ints, gain_db: Floats) -> tuple[Floats, Floats]:
+    """Each group's size, and its sum of squares about its own mean."""
+    size = np.bincount(group).astype(float)
+    mean = np.bincount(group, gain_db) / np.maximum(size, 1)
+    return size, np.bincount(group, (gain_db - mean[group]) ** 2).astype(float)
+
+
+def independent_share(place: Ints, gain_db: Floats, multipath_db: float) -> Floats:
+    """How much of a sample each reading is worth.
+
+    Consecutive readings at one place share their fade to the extent that they scatter less than
+    the multipath does: a thousand equal readings are one sample.
+    """
+    run = np.cumsum(np.diff(place, prepend=place[:1]) != 0)
+    size, squares = spread_within(run, gain_db)
+    typical = squares.sum() / max((size - 1).sum(), 1)
+    scatter = (squares + 2 * typical) / (size + 1)
+    correlation = np.clip(1 - scatter / multipath_db**2, 0, 1)
+    return 1 / (1 + (size - 1) * correlation)[run]

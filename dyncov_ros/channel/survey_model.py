@@ -1,0 +1,136 @@
+"""All that a survey says about the channel: parameters, the field and the held-out errors."""
+
+import logging
+from functools import cached_property
+
+import numpy as np
+
+from dyncov_ros.arrays import Bools, Floats
+from dyncov_ros.channel import screening
+from dyncov_ros.channel.calibration import HeldOut
+from dyncov_ros.channel.cells import cell_of
+from dyncov_ros.channel.censoring import censored_trend, equivalent_reading
+from dyncov_ros.channel.field import MOST_EXACT_SAMPLES, Field, Samples
+from dyncov_ros.channel.likelihood import STATED_PRIOR, Fit, fit_parameters
+from dyncov_ros.channel.path_loss import ANTENNA_M, REFERENCE_M, PathLoss
+from dyncov_ros.scenario.channel_settings import ChannelSettings
+from dyncov_ros.scenario.survey import Survey
+
+_log = logging.getLogger(__name__)
+
+_CENSORING_ROUNDS, _SWEEPS_A_ROUND = 3, 2
+_DAMPING = 0.6
+
+
+class SurveyModel:
+    """The fit of one survey, which may be empty."""
+
+    def __init__(
+        self, survey: Survey, station: tuple[float, ...], settings: ChannelSettings
+    ) -> None:
+        self.plain = settings.parameters is not None or settings.bound == "gaussian"
+        self.path_loss = PathLoss(station, ANTENNA_M if self.plain else REFERENCE_M)
+        self._given = settings.parameters
+        self.floor_count = self.spike_count = 0
+        self._tested, self._kept = survey, np.ones(len(survey), dtype=bool)
+        if not self.plain:
+            self._screen()
+        elif len(survey) > MOST_EXACT_SAMPLES:
+            _log.warning(
+                "equation (45) is solved tile by tile above %d samples", MOST_EXACT_SAMPLES
+            )
+        self.survey = screening.rows_of(self._tested, self._kept)
+        self._terms = self.path_loss.terms(self.survey.positions)
+        self._place = cell_of(self.survey.positions, screening.SAME_PLACE_M)
+        # A censored row stands in as a reading with this much variance on top of the multipath.
+        self._gain_db = self.survey.gain_db.copy()
+        self._extra_variance = np.zeros(len(self.survey))
+        self.fit = self._fit_with_censoring() if self.survey.censored.any() else self._fit(None)
+        self.field = self.field_with(self.fit)
+
+    @property
+    def place_count(self) -> int:
+        """At how many different positions there are samples."""
+        return int(self._place.max(initial=-1)) + 1
+
+    def field_with(self, fit: Fit) -> Field:
+        """The survey's field under these parameters."""
+        return Field(self._samples(fit), fit, self.path_loss, self.plain)
+
+    @cached_property
+    def held_out(self) -> HeldOut:
+        """Errors on blocks of the survey. Spikes count here: a packet can meet one too."""
+        samples = self._samples(self.fit)
+
+        def predict(known: Bools, points: Floats) -> tuple[Floats, Floats]:
+            rest = samples.rows(known[self._kept])
+            belief = Field(rest, self.fit, self.path_loss, self.plain, exact=False).at(points)
+            return belief.mean_db, np.sqrt(belief.variance + self.fit.parameters.multipath_db**2)
+
+        return HeldOut.of(self._tested, predict)
+
+    def _screen(self) -> None:
+        survey = self._tested
+        floor = screening.clipped_at_floor(survey)
+        self._tested = Survey(survey.positions, survey.gain_db, survey.censored | floor)
+        self._kept = ~screening.spikes(self._tested, self.path_loss.terms(survey.positions))
+        self.floor_count, self.spike_count = int(floor.sum()), int((~self._kept).sum())
+
+    def _samples(self, fit: Fit) -> Samples:
+        multipath_db = max(fit.parameters.multipath_db, 1e-3)
+        weight = multipath_db**2 / (multipath_db**2 + self._extra_variance)
+        if not self.plain:
+            weight *= screening.independent_share(self._place, self.survey.gain_db, multipath_db)
+        return Samples(self.survey.positions, self._gain_db, weight)
+
+    def _fit(self, start: Fit | None) -> Fit:
+        if self._given is not None:
+            return Fit.certain(self._given)
+        fit = STATED_PRIOR
+        if len(self.survey):
+            # Repeats at one place may share their fade, so they give only a least multipath.
+            rows = np.unique(self._place, return_index=True)[1]
+            heard = ~self.survey.censored
+            size, squares = screening.spread_within(self._place[heard], self._gain_db[heard])
+            repeats = np.maximum(size - 1, 0)
+            vote = np.minimum(repeats, 10)
+            least = np.sqrt(vote @ (squares / np.maximum(repeats, 1)) / (vote.sum() + 20))
+            fit = fit_parameters(
+                self.survey.positions[rows],
+                self._terms[rows],
+                self._gain_db[rows],
+                self._extra_variance[rows],
+                least,
+                start.parameters if start else None,
+            )
+        return Fit.certain(fit.parameters) if self.plain else fit
+
+    def _fit_with_censoring(self) -> Fit:
+        """Expectation propagation, in turns with the likelihood."""
+        lost = self.survey.censored
+        mean, spread = censored_trend(self.survey, self._terms)
+        self._stand_in(mean[lost], np.array(spread**2), share=1.0)
+        fit = self._fit(None)
+        for _ in range(_CENSORING_ROUNDS):
+            for _ in range(_SWEEPS_A_ROUND):
+                self._sweep(fit)
+            fit = self._fit(fit)
+        return fit
+
+    def _sweep(self, fit: Fit) -> None:
+        """Judge each censored row against what all the other rows predict for it."""
+        lost, samples = self.survey.censored, self._samples(fit)
+        field = Field(samples, fit, self.path_loss, self.plain, exact=False)
+        belief = field.at(samples.positions[lost])
+        multipath = max(fit.parameters.multipath_db, 1e-3) ** 2
+        own = np.minimum(belief.shadowing_variance * samples.weight[lost] / multipath, 0.95)
+        mean = (belief.mean_db - own * self._gain_db[lost]) / (1 - own)
+        self._stand_in(mean, belief.shadowing_variance / (1 - own) + multipath, _DAMPING)
+
+    def _stand_in(self, mean_db: Floats, variance: Floats, share: float) -> None:
+        lost = self.survey.censored
+        reading, information = equivalent_reading(self.survey.gain_db[lost], mean_db, variance**0.5)
+        new = share * information
+        old = (1 - share) * variance / (variance + self._extra_variance[lost])
+        self._gain_db[lost] = (new * reading + old * self._gain_db[lost]) / (new + old)
+        self._extra_variance[lost] = variance * (1 / (new + old) - 1)

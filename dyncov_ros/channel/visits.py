@@ -1,0 +1,151 @@
+"""The samples that robots report, kept as the latest readings at a bounded number of spots."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from dyncov_ros.arrays import Floats, Ints
+from dyncov_ros.scenario.survey import Survey
+
+MOST_SPOTS = 4096
+READINGS = 48
+SPOT = np.dtype(
+    [
+        ("position", "<f8", 2),
+        ("last_s", "<f8"),
+        ("repeats", "<f8"),  # samples averaged into the newest reading
+        ("gain_db", "<f4", READINGS),  # newest first
+        ("weight", "<f4", READINGS),  # 0 where there is no reading
+        ("age_s", "<f4", READINGS),  # before last_s
+    ]
+)
+_SAME_VISIT_S = 10.0
+_SAME_FADE = 0.5  # of the multipath's standard deviation
+_LONG_VISIT_WEIGHT = 3.0
+_CHANGE_READINGS, _CHANGE_SIGMAS = 3, 2.2
+_SPIKE_UP, _SPIKE_DOWN = 3.5, 6.0
+_PRIOR_READINGS = 4.0
+
+
+@dataclass(frozen=True)
+class SpotSummary:
+    """Per spot, what its readings show."""
+
+    mean_db: Floats
+    weight: Floats
+    spread_db: Floats
+    spread_evidence: Floats  # degrees of freedom behind spread_db
+    middle_db: Floats  # (n, 2): the two middle readings, infinitely apart if there is just one
+
+
+class Visits:
+    """Samples within `radius_m` of a spot's first one belong to that spot."""
+
+    def __init__(self, radius_m: float) -> None:
+        self.radius_m = radius_m
+        self.spots = np.zeros(0, dtype=SPOT)
+
+    @property
+    def positions(self) -> Floats:
+        return self.spots["position"]
+
+    def record(
+        self, position: Floats, gain_db: float, weight: float, time_s: float, multipath_db: float
+    ) -> None:
+        """Add one reading. `time_s` must never decrease."""
+        row = self._spot_at(position)
+        spot = self.spots[row]
+        gains, weights, ages = spot["gain_db"], spot["weight"], spot["age_s"]
+        passed = time_s - spot["last_s"]
+        ages += min(passed, 1e12)
+        spot["last_s"] = time_s
+        same_fade = abs(gain_db - gains[0]) <= _SAME_FADE * multipath_db
+        if weight == 1 and weights[0] >= 1 and passed <= _SAME_VISIT_S and same_fade:
+            # A robot that stands still reads one fade again and again.
+            spot["repeats"] += 1
+            gains[0] += (gain_db - gains[0]) / spot["repeats"]
+            weights[0], ages[0] = min(spot["repeats"] ** 0.5, _LONG_VISIT_WEIGHT), 0
+            return
+        for column, newest in ((gains, gain_db), (weights, weight), (ages, 0)):
+            column[1:] = column[:-1]
+            column[0] = newest
+        spot["repeats"] = 1
+        _forget_before_a_change(gains, weights, multipath_db)
+
+    def adopt(self, survey: Survey, rows: Ints, multipath_db: float) -> None:
+        """Take these rows of a survey, all at one position, if they hold several visits.
+
+        A row that follows another and reads the same fade belongs to the same visit.
+        """
+        gains = survey.gain_db[rows]
+        same = (np.diff(rows) == 1) & (abs(np.diff(gains)) <= _SAME_FADE * multipath_db)
+        visits = gains[np.append(True, ~same)][-READINGS:]
+        if len(visits) >= _PRIOR_READINGS:
+            row = self._spot_at(survey.positions[rows[0]])
+            if not self.spots["weight"][row].any():
+                self.spots["gain_db"][row, : len(visits)] = visits[::-1]
+                self.spots["weight"][row, : len(visits)] = 1
+                self.spots["repeats"][row] = 1
+
+    def summary(self, time_s: float, half_life_s: float | None, multipath_db: float) -> SpotSummary:
+        gains, weights = self.spots["gain_db"].astype(float), self.spots["weight"].astype(float)
+        present = weights > 0
+        fresh = 1.0
+        if half_life_s is not None:
+            ages = self.spots["age_s"] + (time_s - self.spots["last_s"])[:, None]
+            fresh = 2 ** -np.minimum(ages / half_life_s, 60)
+        count = present.sum(axis=1)
+        ordered = np.sort(np.where(present, gains, np.inf), axis=1)
+        middle = np.take_along_axis(ordered, np.column_stack([(count - 1) // 2, count // 2]), 1)
+        median, scale = middle.mean(axis=1, keepdims=True), max(multipath_db, 2.0)
+        gains = np.clip(gains, median - _SPIKE_DOWN * scale, median + _SPIKE_UP * scale)
+        middle[weights.sum(axis=1) < 1.5] = (-np.inf, np.inf)
+
+        votes, weights = np.minimum(weights, 1) * fresh, weights * fresh
+        total = weights.sum(axis=1)
+        mean = (weights * gains).sum(axis=1) / total
+        squares = (votes * (gains - mean[:, None]) ** 2).sum(axis=1)
+        evidence = votes.sum(axis=1) - (votes**2).sum(axis=1) / votes.sum(axis=1)
+        # A spot's spread leans on that of all spots, and that on the survey's multipath.
+        usual = (squares.sum() + 10 * multipath_db**2) / (evidence.sum() + 10)
+        spread = np.sqrt((squares + _PRIOR_READINGS * usual) / (evidence + _PRIOR_READINGS))
+        return SpotSummary(mean, total, spread, evidence, middle)
+
+    def _spot_at(self, position: Floats) -> int:
+        if len(self.spots):
+            x, y = self.positions.T
+            squared = (x - position[0]) ** 2 + (y - position[1]) ** 2
+            nearest = int(squared.argmin())
+            if squared[nearest] <= self.radius_m**2:
+                return nearest
+        if len(self.spots) >= MOST_SPOTS:
+            self._thin()
+        count = len(self.spots)
+        room = self.spots.base
+        if not isinstance(room, np.ndarray) or len(room) <= count:
+            room = np.zeros(min(2 * count + 16, MOST_SPOTS), dtype=SPOT)
+            room[:count] = self.spots
+        self.spots = room[: count + 1]
+        self.positions[count] = position
+        return count
+
+    def _thin(self) -> None:
+        """Drop the quarter of the spots that have few readings and a close, better neighbour."""
+        weight = self.spots["weight"].sum(axis=1)
+        rank = np.argsort(np.lexsort((np.random.default_rng(0).random(len(weight)), weight)))
+        distance, near = KDTree(self.positions).query(self.positions, 8)
+        to_better = np.where(rank[near] > rank[:, None], distance, np.inf).min(axis=1)
+        self.spots = self.spots[np.sort(np.argsort(to_better * weight)[MOST_SPOTS // 4 :])]
+
+
+def _forget_before_a_change(gains: Floats, weights: Floats, multipath_db: float) -> None:
+    """When the newest readings all lie far to one side of the older ones, only they count."""
+    older = gains[_CHANGE_READINGS:][weights[_CHANGE_READINGS:] > 0]
+    if len(older) < 2:
+        return
+    offsets = gains[:_CHANGE_READINGS] - older.mean()
+    if max(offsets.min(), -offsets.max()) <= _CHANGE_SIGMAS * multipath_db:
+        return
+    if abs(offsets).min() > _CHANGE_SIGMAS * older.std():
+        weights[_CHANGE_READINGS:] = 0
