@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from dyncov_ros.arrays import Point
 from dyncov_ros.scenario.fields import Section, key
+from dyncov_ros.scenario.names import check_place_name
 from dyncov_ros.scenario.robot import Robot
 
 
@@ -16,6 +17,10 @@ class Place(Section):
     x: float = key("East, in metres.")
     y: float = key("North, in metres.")
     gain_db: float | None = key("The channel gain here, where it is known exactly.", None)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_place_name(self.name)
 
     @property
     def position(self) -> Point:

@@ -2,8 +2,10 @@
 
 import math
 from dataclasses import dataclass
+from typing import Annotated
 
-from dyncov_ros.scenario.fields import Section, key
+from dyncov_ros.scenario.fields import Position, Section, key
+from dyncov_ros.scenario.names import check_robot_name
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -21,6 +23,10 @@ class Robot(Section):
     stability_margin: float = key("Extra backlog that each stop has time for.", 0.0, at_least=0)
     weight: float = key("How much this robot's energy counts in the objective.", 1.0, above=0)
     max_turn_rate_radps: float = key("Top turning speed.", 1.5, above=0)
-    start: tuple[float, ...] | None = key(
+    start: Annotated[tuple[float, ...] | None, Position("yaw_rad")] = key(
         "Where the robot starts: x, y and optionally a yaw in radians.", None
     )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_robot_name(self.name)

@@ -1,17 +1,20 @@
 """The whole problem."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
 
 from dyncov_ros.scenario.channel_settings import ChannelSettings
-from dyncov_ros.scenario.fields import Section, key
+from dyncov_ros.scenario.fields import FieldError, Section, key
+from dyncov_ros.scenario.geography import GeoPoint
 from dyncov_ros.scenario.link import Link
 from dyncov_ros.scenario.mission_settings import MissionSettings
 from dyncov_ros.scenario.poi import Place, Poi
 from dyncov_ros.scenario.robot import Robot
 from dyncov_ros.scenario.simulation_settings import SimulationSettings
+from dyncov_ros.scenario.wording import quoted
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,3 +43,26 @@ class Scenario(Section):
     site: Site = key("Walls. Without a map, robots drive in straight lines.", Site())
     mission: MissionSettings = key("Execution and replanning.", MissionSettings())
     simulation: SimulationSettings = key("The truth in a simulation.", SimulationSettings())
+    origin: GeoPoint | None = key(
+        "Where x = y = 0 is on Earth. By default the station, if that is given in degrees.", None
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        _check_unique(robots=self.robots)
+        _check_unique(pois=self.pois, virtual_pois=self.listed_virtual_pois)
+
+    @property
+    def listed_virtual_pois(self) -> tuple[Place, ...]:
+        """The virtual POIs that the user placed: none where they are left to the planner."""
+        return () if isinstance(self.virtual_pois, str) else self.virtual_pois
+
+
+def _check_unique(**groups: Sequence[Robot | Place]) -> None:
+    seen = set()
+    for group, members in groups.items():
+        for index, member in enumerate(members):
+            if member.name in seen:
+                cause = f"the name {quoted(member.name)} is repeated; each must be unique"
+                raise FieldError(f"{group}[{index}].name", cause)
+            seen.add(member.name)

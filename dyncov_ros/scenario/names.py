@@ -1,0 +1,53 @@
+"""What robots and POIs may be called."""
+
+import re
+import unicodedata
+
+from dyncov_ros.scenario.fields import FieldError
+from dyncov_ros.scenario.limits import MAX_NAME_LENGTH
+from dyncov_ros.scenario.wording import quoted
+
+# One token of a ROS name (rmw_validate_namespace). A leading underscore hides a ROS topic, two
+# in a row are ruled out by the ROS naming design, and SDFormat reserves __name__ and "world".
+ROBOT_NAME = "[A-Za-z](_?[A-Za-z0-9])*_?"
+RESERVED_ROBOT_NAME = "world"
+# A DDS topic has 255 characters for the namespace, the node and the service together.
+MAX_ROBOT_NAME_LENGTH = 100
+
+_UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff\ufffe\uffff]")
+
+
+def check_robot_name(name: str) -> None:
+    """Raise FieldError, with a name that would do, unless ROS and Gazebo both take this one."""
+    if len(name) > MAX_ROBOT_NAME_LENGTH:
+        cause = f"is past the limit of {MAX_ROBOT_NAME_LENGTH} characters"
+    elif name == RESERVED_ROBOT_NAME:
+        cause = "is reserved in Gazebo"
+    elif not re.fullmatch(ROBOT_NAME, name):
+        cause = (
+            "cannot be a ROS namespace, which starts with a letter and has only "
+            "ASCII letters, digits and single underscores"
+        )
+    else:
+        return
+    raise FieldError("name", f"{quoted(name)} {cause}; use '{usable_robot_name(name)}'")
+
+
+def usable_robot_name(name: str) -> str:
+    """The nearest name that check_robot_name accepts."""
+    letters = unicodedata.normalize("NFKD", name)
+    unaccented = "".join(letter for letter in letters if not unicodedata.combining(letter))
+    words = re.findall("[A-Za-z0-9]+", unaccented)
+    if not words or words[0][0].isdigit() or words == [RESERVED_ROBOT_NAME]:
+        words.insert(0, "robot")
+    return "_".join(words)[:MAX_ROBOT_NAME_LENGTH]
+
+
+def check_place_name(name: str) -> None:
+    """Raise FieldError unless this is one line of visible text."""
+    if not name.strip():
+        raise FieldError("name", "must not be empty")
+    if len(name) > MAX_NAME_LENGTH:
+        raise FieldError("name", f"is past the limit of {MAX_NAME_LENGTH} characters")
+    if _UNPRINTABLE.search(name):
+        raise FieldError("name", f"{quoted(name)} holds a line break or a control character")

@@ -1,0 +1,106 @@
+"""Reading the survey that a scenario names."""
+
+import logging
+from datetime import UTC, datetime
+from pathlib import Path
+
+import numpy as np
+
+from dyncov_ros.arrays import Bools, Floats
+from dyncov_ros.scenario.bag_file import is_bag, read_bag
+from dyncov_ros.scenario.channel_settings import ChannelSettings
+from dyncov_ros.scenario.columns import LATITUDE, LOST, RSSI, TIME
+from dyncov_ros.scenario.geography import TOO_FAR, GeoPoint
+from dyncov_ros.scenario.limits import MAX_SAMPLES
+from dyncov_ros.scenario.readings import Readings
+from dyncov_ros.scenario.scalars import parse_scalar
+from dyncov_ros.scenario.scenario import Scenario
+from dyncov_ros.scenario.survey import Survey
+from dyncov_ros.scenario.table import Table
+from dyncov_ros.scenario.table_file import AXES, read_table
+from dyncov_ros.scenario.unit_slips import survey_slips
+from dyncov_ros.scenario.wording import quoted
+
+log = logging.getLogger(__name__)
+
+
+def read_survey(scenario: Scenario) -> Survey:
+    """The usable samples of `channel.survey`, if any, in metres and in time order."""
+    channel = scenario.channel
+    if channel is None or channel.survey is None:
+        return Survey.empty()
+    if is_bag(channel.survey):
+        readings = read_bag(channel.survey, channel.topic)
+    else:
+        readings = _read_rows(channel.survey, channel, scenario.origin)
+    survey = readings.to_survey(channel.floor_dbm)
+    for slip in survey_slips(survey):
+        log.warning("%s: %s", channel.survey, slip)
+    return survey
+
+
+def _read_rows(path: Path, channel: ChannelSettings, origin: GeoPoint | None) -> Readings:
+    level = RSSI.named(channel.columns.rssi_dbm)
+    table = read_table(
+        path,
+        origin,
+        MAX_SAMPLES,
+        required=[level],
+        optional=[TIME, LOST],
+        axes=[axis.named(getattr(channel.columns, axis.name)) for axis in AXES],
+        advice="; other headers can be named in the scenario, under channel.columns",
+    )
+    positions, rssi_dbm = table.positions(), table.numbers(level)
+    ragged = f"cells that do not fit: {next(iter(table.ragged.values()), '')}"
+    return Readings(
+        path=path,
+        unit="line",
+        numbers=np.array(table.lines, dtype=np.int64),
+        positions=positions,
+        rssi_dbm=rssi_dbm,
+        sender_power_dbm=np.full(len(table), channel.sender_power_dbm),
+        lost=_lost(table),
+        times=_times(table, np.isfinite(rssi_dbm) & np.isfinite(positions).all(axis=1)),
+        no_position=f"no position, or {TOO_FAR}" if LATITUDE in table else "no usable position",
+        unread={ragged: list(table.ragged)} if table.ragged else {},
+    )
+
+
+def _lost(table: Table) -> Bools:
+    if LOST in table:
+        cells = table.cells[LOST.name]
+        digits = {"": False, "0": False, "1": True}
+        truth = {cell: digits.get(cell.strip(), parse_scalar(bool, cell)) for cell in set(cells)}
+        if None not in truth.values():
+            return np.array([truth[cell] for cell in cells], dtype=bool)
+        log.warning(
+            "%s: the column 'lost' is ignored, since it is not all true or false", table.path
+        )
+    return np.zeros(len(table), dtype=bool)
+
+
+def _times(table: Table, needed: Bools) -> Floats | None:
+    """Values that sort the rows by time, if each needed row has a number or an ISO 8601 date."""
+    if TIME not in table:
+        return None
+    times = np.zeros(len(table))
+    cells = table.cells[TIME.name]
+    for row in np.flatnonzero(needed).tolist():
+        try:
+            times[row] = _time(cells[row].strip())
+        except ValueError:
+            log.info(
+                "%s, line %d: %s is no number or ISO 8601 date, so samples stay in file order",
+                table.path,
+                table.lines[row],
+                quoted(cells[row]),
+            )
+            return None
+    return times
+
+
+def _time(cell: str) -> float:
+    if cell[4:5] not in ("-", "/"):
+        return float(cell.replace(",", "."))
+    moment = datetime.fromisoformat(cell.replace("/", "-"))
+    return (moment if moment.tzinfo else moment.replace(tzinfo=UTC)).timestamp()

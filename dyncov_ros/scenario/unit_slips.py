@@ -1,0 +1,66 @@
+"""Values that are allowed, but more likely a slip of the unit. Each gives a warning."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from dyncov_ros.arrays import Floats
+from dyncov_ros.scenario.scenario import Scenario
+from dyncov_ros.scenario.survey import Survey
+
+# Thermal noise in 125 kHz, the band of LoRa, is -123 dBm. Wi-Fi noise in dBW is -125 or less.
+_QUIETEST_NOISE_DBM = -120.0
+_STRONGEST_RADIO_W = 10.0
+_FASTEST_ROBOT_MPS = 40.0
+_WIDEST_SITE_IN_DEGREES = 0.5
+_DEGREES_AS_METRES = (
+    "span less than half a metre, so x and y look like degrees; if they are, "
+    "call them longitude and latitude, and give link.station in the same way"
+)
+
+
+def scenario_slips(scenario: Scenario) -> Iterator[str]:
+    link = scenario.link
+    if link.noise_dbm <= _QUIETEST_NOISE_DBM:
+        yield (
+            f"link.noise_dbm: {link.noise_dbm:g} is quieter than most receivers; "
+            f"if it is in dBW, write {link.noise_dbm + 30:g}"
+        )
+    if link.noise_dbm >= 0:
+        yield f"link.noise_dbm: {link.noise_dbm:g} is not negative; is it in watts?"
+    if link.snr_threshold_db >= 100:
+        yield f"link.snr_threshold_db: {link.snr_threshold_db:g} looks like a plain ratio, not dB"
+    if strong := [each for each in scenario.robots if each.max_tx_power_w > _STRONGEST_RADIO_W]:
+        yield (
+            f"robots[{strong[0].name}].max_tx_power_w: {strong[0].max_tx_power_w:g} W is more "
+            "than most radios give; is it in dBm or milliwatts?"
+        )
+    if fast := [each for each in scenario.robots if each.max_speed_mps > _FASTEST_ROBOT_MPS]:
+        yield (
+            f"robots[{fast[0].name}].max_speed_mps: {fast[0].max_speed_mps:g} m/s is faster "
+            "than most robots; is it in cm/s or km/h?"
+        )
+    if amplified := [poi for poi in scenario.pois if (poi.gain_db or 0) > 0]:
+        yield (
+            f"pois[{amplified[0].name}].gain_db: {amplified[0].gain_db:g} is positive; "
+            "a path loss of 60 dB is a gain of -60"
+        )
+    if _look_like_degrees(np.array([poi.position for poi in scenario.pois])):
+        yield f"the POIs {_DEGREES_AS_METRES}"
+
+
+def survey_slips(survey: Survey) -> Iterator[str]:
+    if _look_like_degrees(survey.positions):
+        yield f"the samples {_DEGREES_AS_METRES}"
+    if len(survey) and np.median(survey.gain_db) > 0:
+        yield "most levels are above the sender's own power; is channel.sender_power_dbm in dBm?"
+    if len(survey) and survey.censored.all():
+        yield "every sample is lost or at channel.floor_dbm, so none gives a level"
+
+
+def _look_like_degrees(positions: Floats) -> bool:
+    if len(positions) < 2:
+        return False
+    span = np.ptp(positions, axis=0).max()
+    nearer, farther = np.sort(np.abs(positions[0]))
+    return bool(0 < span < _WIDEST_SITE_IN_DEGREES and nearer <= 90 and 1 < farther <= 180)
