@@ -12,6 +12,7 @@ from dyncov_ros.errors import InputError
 from dyncov_ros.scenario.limits import MAX_COORDINATE_M, MAX_SAMPLES
 from dyncov_ros.scenario.readings import Readings
 from dyncov_ros.scenario.wording import quoted, suggestion
+from dyncov_ros.scenario.yaml_file import read_yaml
 
 log = logging.getLogger(__name__)
 
@@ -85,14 +86,17 @@ def _samples(path: Path, topic: str | None) -> Iterator[tuple[int, Any]]:
 
 
 def _recording(path: Path) -> Path:
-    if path.name == _METADATA:
-        return path.parent
-    if path.is_dir() and not (path / _METADATA).exists():
+    folder = path.parent if path.name == _METADATA else path
+    if not folder.is_dir():
+        return path
+    if not (folder / _METADATA).exists():
         raise InputError(
             f"{path}: is a folder without {_METADATA}; name a CSV, .mcap or .db3 file, "
             "or mend an interrupted recording with `ros2 bag reindex`"
         )
-    return path
+    # rosbags sets no limits on this file, so ours are applied first.
+    read_yaml(folder / _METADATA)
+    return folder
 
 
 def _choose(path: Path, connections: list[Any], topic: str | None) -> list[Any]:

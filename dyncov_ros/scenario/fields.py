@@ -108,9 +108,13 @@ class Section:
             declared.check(getattr(self, name))
 
 
-@functools.cache
 def keys_of(section: type) -> dict[str, Key]:
     """The keys of a dataclass by name, in the order of their declaration."""
+    return _keys_of(section)
+
+
+@functools.cache
+def _keys_of(section: type) -> dict[str, Key]:
     hints = typing.get_type_hints(section, include_extras=True)
     return {field.name: _key(field, hints[field.name]) for field in dataclasses.fields(section)}
 

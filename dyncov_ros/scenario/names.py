@@ -7,10 +7,9 @@ from dyncov_ros.scenario.fields import FieldError
 from dyncov_ros.scenario.limits import MAX_NAME_LENGTH
 from dyncov_ros.scenario.wording import quoted
 
-# One token of a ROS name (rmw_validate_namespace). A leading underscore hides a ROS topic, two
-# in a row are ruled out by the ROS naming design, and SDFormat reserves __name__ and "world".
-ROBOT_NAME = "[A-Za-z](_?[A-Za-z0-9])*_?"
-RESERVED_ROBOT_NAME = "world"
+# What rmw_validate_namespace takes as one token, and what SDFormat's isReservedName refuses.
+ROBOT_NAME = "[A-Za-z_][A-Za-z0-9_]*"
+RESERVED_ROBOT_NAME = "world|__.*__"
 # A DDS topic has 255 characters for the namespace, the node and the service together.
 MAX_ROBOT_NAME_LENGTH = 100
 
@@ -21,12 +20,12 @@ def check_robot_name(name: str) -> None:
     """Raise FieldError, with a name that would do, unless ROS and Gazebo both take this one."""
     if len(name) > MAX_ROBOT_NAME_LENGTH:
         cause = f"is past the limit of {MAX_ROBOT_NAME_LENGTH} characters"
-    elif name == RESERVED_ROBOT_NAME:
+    elif re.fullmatch(RESERVED_ROBOT_NAME, name):
         cause = "is reserved in Gazebo"
     elif not re.fullmatch(ROBOT_NAME, name):
         cause = (
-            "cannot be a ROS namespace, which starts with a letter and has only "
-            "ASCII letters, digits and single underscores"
+            "cannot be a ROS namespace, which has only ASCII letters, digits "
+            "and underscores, and no digit first"
         )
     else:
         return
@@ -38,7 +37,7 @@ def usable_robot_name(name: str) -> str:
     letters = unicodedata.normalize("NFKD", name)
     unaccented = "".join(letter for letter in letters if not unicodedata.combining(letter))
     words = re.findall("[A-Za-z0-9]+", unaccented)
-    if not words or words[0][0].isdigit() or words == [RESERVED_ROBOT_NAME]:
+    if not words or words[0][0].isdigit() or words == ["world"]:
         words.insert(0, "robot")
     return "_".join(words)[:MAX_ROBOT_NAME_LENGTH]
 
