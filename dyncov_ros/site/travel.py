@@ -8,10 +8,13 @@ from scipy.spatial.distance import cdist
 from dyncov_ros.arrays import Bools, Floats, Point
 from dyncov_ros.scenario.poi import Place
 from dyncov_ros.scenario.scenario import Site
+from dyncov_ros.site.occupancy import OccupancyMap
 
 
 class Travel:
     """Travel in the open, along straight lines."""
+
+    occupancy: OccupancyMap | None = None
 
     def distances(self, places: Sequence[Place]) -> Floats:
         """The symmetric matrix of path lengths. An unreachable place is an InputError."""
@@ -32,5 +35,11 @@ class Travel:
 
 
 def travel_on(site: Site) -> Travel:
-    """The travel that `site` allows."""
-    return Travel()
+    """The travel that `site` allows. An unchanged map is read and searched only once."""
+    if site.map is None:
+        return Travel()
+    # These load numba and Pillow, which travel in the open does without.
+    from dyncov_ros.site.map_file import read_map
+    from dyncov_ros.site.map_travel import shared_travel
+
+    return shared_travel(read_map(site.map), site.robot_radius_m)

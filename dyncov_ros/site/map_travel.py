@@ -1,0 +1,119 @@
+"""Travel among the walls of an occupancy map."""
+
+import math
+from collections.abc import Sequence
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from dyncov_ros.arrays import Bools, Floats, Point
+from dyncov_ros.errors import InputError
+from dyncov_ros.scenario.poi import Place
+from dyncov_ros.site.distance_table import Anchor, DistanceTable
+from dyncov_ros.site.free_space import FreeSpace
+from dyncov_ros.site.obstruction import obstruction_error
+from dyncov_ros.site.occupancy import FREE, OccupancyMap
+from dyncov_ros.site.roadmap import Roadmap
+from dyncov_ros.site.segments import TOLERANCE
+from dyncov_ros.site.travel import Travel
+
+# Beyond this many places, those no longer asked for are forgotten.
+_MOST_REMEMBERED = 3000
+# A robot with this share of its radius clear drives on; with less it first gets away from the wall.
+_GRAZING_SHARE = 0.85
+
+
+class MapTravel(Travel):
+    """Shortest paths that keep `radius_m` from every cell that is not free."""
+
+    occupancy: OccupancyMap
+
+    def __init__(self, occupancy: OccupancyMap, radius_m: float) -> None:
+        self.occupancy = occupancy
+        self._radius_m = radius_m
+        self._space = FreeSpace(occupancy, radius_m)
+        self._grid = self._space.grid
+        self._table = DistanceTable()
+
+    def distances(self, places: Sequence[Place]) -> Floats:
+        positions = [place.position for place in places]
+        table = self._table
+        if len(table.anchors.keys() | positions) > _MOST_REMEMBERED:
+            table = table.only(positions)
+        new = {}
+        for position in positions:
+            if position not in table.anchors:
+                point = self._grid.to_grid(position)
+                entry = self._space.entry(point) if self._space.fits(point) else None
+                if entry is None:
+                    raise obstruction_error(self.occupancy, self._space, self._radius_m, places)
+                step = math.dist(point, entry[0])
+                new[position] = Anchor(self._roadmap.view_from(entry[0]), step)
+        if new:
+            self._table = table = table.extended(new, self._roadmap)
+        distances = table.among(positions) * self._grid.resolution_m
+        if np.isinf(distances).any():
+            raise obstruction_error(self.occupancy, self._space, self._radius_m, places)
+        return distances
+
+    def path(self, start: Point, goal: Point) -> tuple[Point, ...]:
+        """The corners of the way from `start` to `goal`, both included.
+
+        An end that is too near a wall is joined to the clear floor beside it.
+        """
+        if tuple(start) == tuple(goal):
+            return (start, goal)
+        first, last = self._grid.to_grid((start, goal))
+        arrival = self._space.entry(last)
+        departure = self._space.entry(first, arrival[1]) if arrival else None
+        if not (departure and arrival and departure[1] == arrival[1]):
+            raise InputError(
+                f"site.map: no way from ({start[0]:g}, {start[1]:g}) to ({goal[0]:g}, {goal[1]:g}) "
+                f"for site.robot_radius_m {self._radius_m:g}"
+            )
+        way = [first]
+        for point in (departure[0], *self._roadmap.bends(departure[0], arrival[0]), arrival[0]):
+            if min(math.dist(point, way[-1]), math.dist(point, last)) > TOLERANCE:
+                way.append(point)
+        way.append(last)
+        if len(way) > 2 and self._can_graze(first, way[2]):
+            del way[1]
+        return (start, *((x, y) for x, y in self._grid.to_world(way)[1:-1].tolist()), goal)
+
+    def reachable(self, start: Point, points: Floats) -> Bools:
+        departure = self._space.entry(self._grid.to_grid(start))
+        points = np.reshape(points, (-1, 2))
+        if departure is None:
+            return np.zeros(len(points), dtype=bool)
+        grid_points = self._grid.to_grid(points)
+        regions = self._space.regions_at(grid_points)
+        # The robot also fits at some points of the cells that rim a region.
+        for index in np.flatnonzero((regions == 0) & (self._grid.states_at(points) == FREE)):
+            regions[index] = self._space.standing_region(grid_points[index])
+        return np.asarray(regions == departure[1])
+
+    def is_clear(self, start: Point, goal: Point) -> bool:
+        """Whether a robot can drive straight from `start` to `goal`.
+
+        One that starts too near a wall may drive away from it, but no nearer.
+        """
+        first, last = self._grid.to_grid((start, goal))
+        least = max(self._space.clearance(first, first) - TOLERANCE, TOLERANCE)
+        return self._space.fits(last) and self._space.clearance(first, last) >= least
+
+    @cached_property
+    def _roadmap(self) -> Roadmap:
+        return Roadmap(self._space.drivable)
+
+    def _can_graze(self, start: Floats, end: Floats) -> bool:
+        """Whether a robot that is only just too near a wall can spare itself the step aside."""
+        return (
+            not self._space.fits(start)
+            and self._space.clearance(start, end) >= _GRAZING_SHARE * self._space.radius
+        )
+
+
+@lru_cache(maxsize=2)
+def shared_travel(occupancy: OccupancyMap, radius_m: float) -> MapTravel:
+    """One MapTravel for all who ask, so that replanning finds its distances ready."""
+    return MapTravel(occupancy, radius_m)

@@ -1,0 +1,82 @@
+"""Saying why a robot cannot get to a place, and what would help."""
+
+import math
+from collections.abc import Sequence
+
+from dyncov_ros.errors import InputError
+from dyncov_ros.scenario.poi import Place
+from dyncov_ros.site.free_space import FreeSpace
+from dyncov_ros.site.occupancy import OCCUPIED, UNKNOWN, OccupancyMap
+
+_MOST_EXPLAINED = 5
+_SUGGESTION_REACH_M = 3.0
+
+
+def obstruction_error(
+    occupancy: OccupancyMap, space: FreeSpace, radius_m: float, places: Sequence[Place]
+) -> InputError:
+    """Name every place outside the region that holds the most of them."""
+    regions = [_region_of(space, place) for place in places]
+    main = max(filter(None, regions), key=regions.count, default=None)
+    strays = [pair for pair in zip(places, regions, strict=True) if pair[1] != main]
+    lines = []
+    for place, region in strays[:_MOST_EXPLAINED]:
+        if region and main:
+            cause = _why_cut_off(occupancy, radius_m, place, places[regions.index(main)])
+        else:
+            cause = _why_no_standing(occupancy, space, radius_m, place)
+        lines.append(f"site.map: {place.name} at ({place.x:g}, {place.y:g}) {cause}")
+    if rest := strays[_MOST_EXPLAINED:]:
+        lines.append("also out of reach: " + ", ".join(place.name for place, _ in rest))
+    return InputError("\n".join(lines))
+
+
+def _region_of(space: FreeSpace, place: Place) -> int:
+    return space.standing_region(space.grid.to_grid(place.position))
+
+
+def _why_no_standing(
+    occupancy: OccupancyMap, space: FreeSpace, radius_m: float, place: Place
+) -> str:
+    if not occupancy.contains(place.position):
+        (west, south), (east, north) = occupancy.corners.min(0), occupancy.corners.max(0)
+        return (
+            f"is off the map, whose corners span x {west:g} to {east:g} and y {south:g} to "
+            f"{north:g}; check the map's origin and resolution"
+        )
+    point, cell_m = space.grid.to_grid(place.position), space.grid.resolution_m
+    remedy = "move it"
+    if (spot := space.nearest_centre(point, _SUGGESTION_REACH_M / cell_m)) is not None:
+        digits = max(2, math.ceil(-math.log10(cell_m / 2)))
+        x, y = space.grid.to_world(spot).round(digits)
+        remedy = f"move it to ({x:.10g}, {y:.10g})"
+    state = occupancy.states_at(place.position)
+    if state == OCCUPIED:
+        return f"is in a wall; {remedy}"
+    if state == UNKNOWN:
+        return f"is in unknown space; {remedy}, or map that part"
+    if space.fits(point):
+        return f"is in a gap with no room to drive; {remedy}, or lower site.robot_radius_m"
+    gap_m = math.floor(space.clearance(point, point) * cell_m * 1000 + 1e-6) / 1000
+    return (
+        f"is {gap_m:g} m from a wall or unknown space, and site.robot_radius_m is {radius_m:g}; "
+        f"{remedy}, or lower the radius"
+    )
+
+
+def _why_cut_off(occupancy: OccupancyMap, radius_m: float, place: Place, other: Place) -> str:
+    def connected(radius_cm: int) -> bool:
+        space = FreeSpace(occupancy, radius_cm / 100)
+        return _region_of(space, place) == _region_of(space, other) != 0
+
+    cause = f"is cut off from {other.name}"
+    passes, fails = 0, math.ceil(radius_m * 100)
+    if not connected(passes):
+        return f"{cause} by walls or unknown space; move it, or open a way on the map"
+    while fails - passes > 1:
+        middle = (passes + fails) // 2
+        passes, fails = (middle, fails) if connected(middle) else (passes, middle)
+    return (
+        f"{cause}: the way is too narrow for site.robot_radius_m {radius_m:g}, "
+        f"though {passes / 100:g} would pass"
+    )
