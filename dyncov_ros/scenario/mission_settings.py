@@ -14,3 +14,6 @@ class MissionSettings(Section):
     overdue_periods: float = key("Silent periods until a robot counts as lost.", 2.0, above=1)
     retry_step_db: float = key("Power added at each retry of a transmission.", 4.0, at_least=0.5)
     stop_tolerance_m: float = key("How near a robot must be to serve a POI.", 0.1, above=0)
+    fixed_power: bool = key(
+        "The communication-unaware baseline: one power per robot, no retries, no replanning.", False
+    )

@@ -37,3 +37,4 @@ class SimulationSettings(Section):
     )
     shadows: tuple[Shadow, ...] = key("Regions where the survey is wrong.", ())
     breakdowns: tuple[Breakdown, ...] = key("Robots that fail during the mission.", ())
+    collisions: bool = key("Whether robots have to get round each other, as in Gazebo.", False)

@@ -1,0 +1,43 @@
+"""`dyncov simulate`: run the mission without ROS."""
+
+import argparse
+import logging
+from dataclasses import replace
+
+from dyncov_ros.cli.mission_options import add_mission_arguments, check_writable
+from dyncov_ros.planning.table import plan_table
+from dyncov_ros.report.results import closing_lines, write_results
+from dyncov_ros.scenario.load import load_scenario
+from dyncov_ros.simulation.simulation import Simulation
+
+_log = logging.getLogger(__name__)
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_mission_arguments(parser)
+    parser.add_argument(
+        "--unaware",
+        action="store_true",
+        help="the communication-unaware baseline: one fixed TX power for the same radio energy",
+    )
+    parser.add_argument("--no-replan", action="store_true", help="keep the first plan throughout")
+
+
+def run(arguments: argparse.Namespace) -> None:
+    scenario = load_scenario(arguments.scenario)
+    check_writable(arguments.output)
+    mission = replace(
+        scenario.mission,
+        fixed_power=scenario.mission.fixed_power or arguments.unaware,
+        replan=scenario.mission.replan and not arguments.no_replan,
+    )
+    _log.info("predicting the channel and planning")
+    simulation = Simulation(replace(scenario, mission=mission), arguments.periods)
+    print(plan_table(simulation.start()), end="\n\n", flush=True)
+    try:
+        simulation.run()
+    finally:
+        # After Ctrl-C too, the laps so far are worth keeping.
+        record = simulation.recorder.close()
+        write_results(arguments.output, record, simulation.travel)
+        print(closing_lines(record, arguments.output))

@@ -1,0 +1,142 @@
+"""The two ways to get a robot to a stop: steering it, or asking a navigation stack."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Generator, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any
+
+from dyncov_ros.arrays import Point
+from dyncov_ros.errors import InputError
+from dyncov_ros.mission.agent import Topic
+from dyncov_ros.mission.follower import REACTION_S, PathFollower
+from dyncov_ros.mission.messages import Goal, GoalResult, Pose, Velocity
+from dyncov_ros.mission.passing import Passing
+from dyncov_ros.scenario.robot import Robot
+from dyncov_ros.scenario.scenario import Scenario
+from dyncov_ros.site.travel import Travel
+
+# A routine yields the time by which it must run again, and is closed to interrupt it.
+Routine = Generator[float, None, None]
+Attempt = Generator[float, None, bool]
+Send = Callable[[Topic, Any], None]
+
+_POSE_TIMEOUT_S = 1.0
+_STALL_S = 60.0
+_PROGRESS_M = 0.05
+_ASTRAY_M = 0.5
+
+
+@dataclass
+class Senses:
+    """The latest that a robot has heard from its own sensors."""
+
+    now: float = 0.0
+    pose: Pose = Pose(0.0, 0.0, 0.0)  # noqa: RUF009
+    pose_s: float = -math.inf
+    neighbours: tuple[Point, ...] = ()
+    goal_result: GoalResult | None = None
+
+    @property
+    def located(self) -> bool:
+        return self.now - self.pose_s <= _POSE_TIMEOUT_S
+
+    def read(self, topic: Topic, body: Any) -> None:
+        if topic is Topic.POSE and math.isfinite(body.x + body.y + body.yaw):
+            self.pose, self.pose_s = body, self.now
+        elif topic is Topic.NEIGHBOURS:
+            self.neighbours = body
+        elif topic is Topic.GOAL_RESULT:
+            self.goal_result = max(body, self.goal_result or body, key=lambda r: r.number)
+
+
+class Drive(ABC):
+    listens: tuple[Topic, ...]
+    speaks: tuple[Topic, ...]
+
+    def __init__(self, scenario: Scenario, robot: Robot, travel: Travel) -> None:
+        self._scenario, self._robot, self._travel = scenario, robot, travel
+        self.corners_passed = 0
+
+    @abstractmethod
+    def go(self, senses: Senses, send: Send, goal: Point, way: Sequence[Point] | None) -> Attempt:
+        """Drive to `goal`, along `way` if given, and return whether the robot got there."""
+
+    def _way_from_here(self, senses: Senses, goal: Point) -> Sequence[Point] | None:
+        try:
+            return self._travel.path(senses.pose.position, goal)
+        except InputError:
+            return None
+
+
+class VelocityDrive(Drive):
+    """Steers by the pose, and gives up after a minute without progress."""
+
+    listens = (Topic.POSE, Topic.NEIGHBOURS)
+    speaks = (Topic.VELOCITY,)
+
+    def go(self, senses: Senses, send: Send, goal: Point, way: Sequence[Point] | None) -> Attempt:
+        if way is None or math.dist(way[0], senses.pose.position) > _ASTRAY_M:
+            way = self._way_from_here(senses, goal)
+        passing = Passing(self._robot, self._scenario.site.robot_radius_m, self._travel)
+        follower = self._follow(way)
+        nearest_m, progress_s = math.inf, senses.now
+        try:
+            while follower:
+                corner = follower.corner
+                steering = follower.steer(senses.pose)
+                if steering is None:
+                    return True
+                self.corners_passed += follower.corner - corner
+                if follower.remaining_m < nearest_m - _PROGRESS_M:
+                    nearest_m, progress_s = follower.remaining_m, senses.now
+                elif senses.now > progress_s + _STALL_S:
+                    break
+                swerve = passing.steer(senses.now, senses.pose, follower.aim, senses.neighbours)
+                send(Topic.VELOCITY, swerve or steering.velocity)
+                wait_s = REACTION_S / 2 if swerve or senses.neighbours else steering.hold_s
+                yield senses.now + wait_s
+                if swerve and not self._travel.is_clear(senses.pose.position, follower.aim):
+                    follower = self._follow(self._way_from_here(senses, goal))
+                elif swerve:
+                    follower.rejoin(senses.pose.position)
+            return False
+        finally:
+            send(Topic.VELOCITY, Velocity())
+
+    def _follow(self, way: Sequence[Point] | None) -> PathFollower | None:
+        tolerance_m = self._scenario.mission.stop_tolerance_m
+        return PathFollower(way, self._robot, tolerance_m) if way else None
+
+
+class GoalDrive(Drive):
+    """Sends one goal per stop. Only that goal's own success is an arrival."""
+
+    listens = (Topic.POSE, Topic.GOAL_RESULT)
+    speaks = (Topic.GOAL,)
+
+    def __init__(
+        self, scenario: Scenario, robot: Robot, travel: Travel, grace_s: float = _STALL_S
+    ) -> None:
+        super().__init__(scenario, robot, travel)
+        self._grace_s = grace_s
+        self._goals = 0
+
+    def go(self, senses: Senses, send: Send, goal: Point, way: Sequence[Point] | None) -> Attempt:
+        way = way or self._way_from_here(senses, goal) or (senses.pose.position, goal)
+        metres = sum(math.dist(*leg) for leg in pairwise(way))
+        deadline_s = senses.now + self._grace_s + 4 * metres / self._robot.max_speed_mps
+        x, y = way[max(len(way) - 2, 0)]
+        self._goals += 1
+        number = self._goals
+        # Facing the way it came saves the robot a turn at the end.
+        send(Topic.GOAL, Goal(number, Pose(*goal, math.atan2(goal[1] - y, goal[0] - x))))
+        try:
+            while senses.now < deadline_s:
+                if senses.goal_result and senses.goal_result.number == number:
+                    return senses.goal_result.succeeded
+                yield deadline_s
+            return False
+        finally:
+            send(Topic.GOAL, Goal(number, None))

@@ -1,0 +1,86 @@
+"""A whole mission in one process, without ROS."""
+
+import math
+from collections.abc import Callable
+
+from dyncov_ros.mission.agent import Agent, Letter
+from dyncov_ros.mission.drive import VelocityDrive
+from dyncov_ros.mission.executor import Executor
+from dyncov_ros.mission.mapper import Mapper
+from dyncov_ros.mission.planner import Planner
+from dyncov_ros.mission.station import Station
+from dyncov_ros.planning.plan import Plan
+from dyncov_ros.scenario.scenario import Scenario
+from dyncov_ros.simulation.lockstep import Conductor
+from dyncov_ros.simulation.recorder import Recorder
+from dyncov_ros.simulation.world import KinematicWorld
+from dyncov_ros.site.travel import travel_on
+
+
+def executor_name(robot: str) -> str:
+    return f"{robot}/executor"
+
+
+def member_names(scenario: Scenario) -> list[str]:
+    """The agents that take turns, in the order in which their mail is delivered."""
+    executors = [executor_name(robot.name) for robot in scenario.robots]
+    return ["channel_mapper", "planner", "station", *executors, "recorder"]
+
+
+class Simulation:
+    """The agents of a mission and their world. `watch` is shown every letter, with the time."""
+
+    def __init__(
+        self, scenario: Scenario, periods: int, watch: Callable[[float, Letter], None] | None = None
+    ) -> None:
+        self.travel = travel = travel_on(scenario.site)
+        self.planner = Planner(scenario, travel)
+        self.station = Station(scenario)
+        self.recorder = Recorder(scenario, periods)
+        self.executors = {
+            robot.name: Executor(scenario, robot, VelocityDrive(scenario, robot, travel), True)
+            for robot in scenario.robots
+        }
+        agents = [Mapper(scenario), self.planner, self.station, *self.executors.values()]
+        self._agents: dict[str, Agent] = dict(
+            zip(member_names(scenario), [*agents, self.recorder], strict=True)
+        )
+        self.world = KinematicWorld(scenario, travel)
+        self._conductor = Conductor(
+            self.world,
+            {name: agent.listens for name, agent in self._agents.items()},
+            {executor_name(name): name for name in self.executors},
+        )
+        self._watch = watch
+
+    @property
+    def now(self) -> float:
+        return self._conductor.now
+
+    def start(self) -> Plan:
+        """Step until there is a first plan, and return it."""
+        while not self.recorder.record.plans:
+            self._step(math.inf)
+        return self.recorder.record.plans[0].plan
+
+    def run(self, until_s: float = math.inf) -> None:
+        """Step until the laps are done or the time is reached."""
+        while not self.recorder.finished and self.now < until_s:
+            self._step(until_s)
+
+    def wake(self, name: str) -> None:
+        """Give a turn to an agent that was asked for something between two runs."""
+        self._conductor.wake(name, self.now)
+
+    def _step(self, until_s: float) -> None:
+        conductor = self._conductor
+        letters, turns = conductor.begin(until_s)
+        for name, inbox in turns.items():
+            agent = self._agents[name]
+            sent = agent.step(conductor.now, inbox)
+            conductor.finish(name, sent, agent.wake_at)
+            letters += sent
+        letters += conductor.end()
+        if self._watch:
+            for letter in letters:
+                self._watch(conductor.now, letter)
