@@ -7,13 +7,15 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtri, stdtrit
 
-from dyncov_ros.arrays import Bools, Floats
-from dyncov_ros.channel.cells import cell_of
-from dyncov_ros.channel.screening import SAME_PLACE_M, rows_of
+from dyncov_ros.arrays import Bools, Floats, Ints
+from dyncov_ros.channel.cells import SAME_PLACE_M, cell_of, distinct_rows, width_m
+from dyncov_ros.channel.screening import rows_of
 from dyncov_ros.scenario.survey import Survey
 
 _FOLDS = 4
 _BLOCKS_ACROSS = (6, 20)
+_BANDS = 3
+_FITTED_PARAMETERS = 5
 _MOST_RESIDUALS = 12_000
 _LEAST_PLACES = 12
 _PRIOR_RESIDUALS = 10.0
@@ -25,30 +27,47 @@ Predictor = Callable[[Bools, Floats], tuple[Floats, Floats]]
 
 
 @dataclass(frozen=True)
+class Bound:
+    """How many standard deviations below the mean the safe gain lies, by the mean's level."""
+
+    levels_db: Floats
+    depths: Floats
+
+    @classmethod
+    def constant(cls, depth: float) -> "Bound":
+        return cls(np.zeros(1), np.array([depth]))
+
+    @classmethod
+    def gaussian(cls, confidence: float) -> "Bound":
+        """Equation (10)."""
+        return cls.constant(ndtri(confidence))
+
+    def depth_at(self, mean_db: Floats) -> Floats:
+        return np.interp(mean_db, self.levels_db, self.depths)
+
+
+@dataclass(frozen=True)
 class HeldOut:
     """Samples as they were predicted without the block of the site that they lie in."""
 
-    error_db: Floats
+    mean_db: Floats
     sigma_db: Floats
+    error_db: Floats
     censored: Bools
     independent: float  # about how many independent samples these are worth
 
     @classmethod
-    def of(cls, survey: Survey, predict: Predictor) -> "HeldOut":
+    def of(cls, survey: Survey, predict: Predictor) -> "HeldOut | None":
+        """None if the survey has too few places to hold any out."""
         rng = np.random.default_rng(0)
-        # One reading a place, so that a robot that stood still does not outvote the rest.
-        order = rng.permutation(len(survey))
-        place = cell_of(survey.positions, SAME_PLACE_M)
-        tested = order[np.unique(place[order], return_index=True)[1]]
+        tested = np.sort(rng.permutation(distinct_rows(survey.positions))[:_MOST_RESIDUALS])
         if len(tested) < _LEAST_PLACES:
-            return NOTHING_HELD_OUT
-        tested = np.sort(rng.permutation(tested)[:_MOST_RESIDUALS])
+            return None
         test = rows_of(survey, tested)
-        low, high = np.percentile(test.positions, [2, 98], axis=0)
-        shape = (len(_BLOCKS_ACROSS), len(test))
-        mean, sigma = np.empty(shape), np.empty(shape)
+        mean, sigma = np.empty((2, len(_BLOCKS_ACROSS), len(test)))
         for scale, across in enumerate(_BLOCKS_ACROSS):
-            block = cell_of(survey.positions - low, max((high - low).max() / across, SAME_PLACE_M))
+            size_m = max(width_m(test.positions) / across, SAME_PLACE_M)
+            block = cell_of(survey.positions - test.positions[0], size_m)
             fold = (rng.permutation(block.max() + 1) % _FOLDS)[block]
             for number in range(_FOLDS):
                 rows = fold[tested] == number
@@ -57,10 +76,11 @@ class HeldOut:
                 )
         error = test.gain_db - mean
         return cls(
-            error.ravel(),
+            mean.ravel(),
             np.maximum(sigma.ravel(), 1e-6),
+            error.ravel(),
             np.tile(test.censored, len(_BLOCKS_ACROSS)),
-            _independent_count(test.positions, error[-1], (high - low).max()),
+            _independent_count(block[tested], error[-1]),
         )
 
     @property
@@ -69,39 +89,61 @@ class HeldOut:
         errors = self.error_db[~self.censored]
         return math.sqrt(np.mean(errors**2)) if len(errors) else math.nan
 
-    def coverage(self, depth: float) -> float:
-        """The share of gains that are less than `depth` standard deviations below the mean."""
-        return float(np.mean(self._scores() >= -depth))
+    def coverage(self, bound: Bound) -> float:
+        """The share of gains at or above their safe gain."""
+        return float(np.mean(self._scores() >= -bound.depth_at(self.mean_db)))
 
-    def depth(self, confidence: float) -> float:
-        """How many standard deviations below the mean the safe gain lies.
+    def margin_db(self, bound: Bound) -> float:
+        """How far the safe gain lies below the mean, on average."""
+        return float(np.mean(self.sigma_db * bound.depth_at(self.mean_db)))
 
-        This is the residuals' own quantile where enough of them lie beyond it. With fewer, it gives
-        way to a typical long lower tail, stretched to the residuals' spread.
+    def bound(self, confidence: float) -> Bound:
+        """The bound that these residuals keep, in the strong part of the site as in the weak.
+
+        Readings near a receiver's floor cannot fall far, and would flatter the rest if all were
+        pooled. So a band of levels whose own tail is clearly longer gets its own depth.
         """
-        count, risk = self.independent, 1 - confidence
-        typical = _typical_depth(confidence) * small_sample_factor(count, confidence)
-        if not count:
-            return float(typical)
-        scores = self._scores()
-        square = np.mean(np.clip(scores, -4, 4) ** 2)
-        typical *= math.sqrt((count * square + _PRIOR_RESIDUALS) / (count + _PRIOR_RESIDUALS))
-        cautious = risk / (1 + _CAUTION * math.sqrt(confidence / (risk * count)))
-        trust = count * risk / (count * risk + _PRIOR_TAIL_RESIDUALS)
-        return max(float(-trust * np.quantile(scores, cautious) + (1 - trust) * typical), 0.0)
+        scores, risk = self._scores(), 1 - confidence
+        pooled = _depth(scores, self.independent, confidence)
+        count = self.independent / _BANDS
+        bands = np.array_split(np.argsort(self.mean_db), _BANDS)
+        excess = np.array([max(_depth(scores[b], count, confidence) - pooled, 0) for b in bands])
+        chance_variance = 1 / (3 * risk * count)  # of a quantile in a near-exponential tail
+        depths = pooled + excess**3 / (excess**2 + chance_variance)
+        # The parameters were fitted to the held-out samples too, which flatters a small survey.
+        depths *= math.sqrt(1 + _FITTED_PARAMETERS / self.independent)
+        return Bound(np.array([np.median(self.mean_db[band]) for band in bands]), depths)
 
     def _scores(self) -> Floats:
-        """Errors in standard deviations. A censored one is drawn from the tail below its level."""
+        """Errors in standard deviations. A censored one is drawn from a Rayleigh fade's tail."""
         scores = self.error_db / self.sigma_db
         chances = np.geomspace(1e-7, 0.999, 400)
-        levels = -_typical_depth(1 - chances)
+        levels = -_rayleigh_depth(1 - chances)
         ceiling = scores[self.censored]
         below = np.interp(ceiling, levels, chances) * np.random.default_rng(0).random(len(ceiling))
         scores[self.censored] = np.minimum(np.interp(below, chances, levels), ceiling)
         return scores
 
 
-NOTHING_HELD_OUT = HeldOut(np.empty(0), np.empty(0), np.empty(0, dtype=bool), 0.0)
+def assumed_bound(confidence: float) -> Bound:
+    """The bound where there are no residuals to learn from."""
+    return Bound.constant(
+        max(float(_typical_depth(confidence) * small_sample_factor(0, confidence)), 0)
+    )
+
+
+def _depth(scores: Floats, count: float, confidence: float) -> float:
+    """The scores' own quantile where enough of them lie beyond it.
+
+    With fewer, it gives way to a typical long lower tail, stretched to the scores' spread.
+    """
+    risk = 1 - confidence
+    square = np.mean(np.clip(scores, -4, 4) ** 2)
+    spread = math.sqrt((count * square + _PRIOR_RESIDUALS) / (count + _PRIOR_RESIDUALS))
+    typical = spread * _typical_depth(confidence) * small_sample_factor(count, confidence)
+    cautious = risk / (1 + _CAUTION * math.sqrt(confidence / (risk * count)))
+    trust = count * risk / (count * risk + _PRIOR_TAIL_RESIDUALS)
+    return max(float(-trust * np.quantile(scores, cautious) + (1 - trust) * typical), 0.0)
 
 
 def small_sample_factor(count: float | Floats, confidence: float) -> Floats:
@@ -110,14 +152,16 @@ def small_sample_factor(count: float | Floats, confidence: float) -> Floats:
     return stdtrit(count + _PRIOR_RESIDUALS, confidence) / ndtri(confidence)
 
 
-def _typical_depth(confidence: float | Floats) -> Floats:
+def _rayleigh_depth(confidence: float | Floats) -> Floats:
+    return -(np.log(-np.log(confidence)) + np.euler_gamma) * math.sqrt(6) / math.pi
+
+
+def _typical_depth(confidence: float) -> float:
     """Halfway between Gaussian shadowing and Rayleigh fading, in standard deviations."""
-    rayleigh = -(np.log(-np.log(confidence)) + np.euler_gamma) * math.sqrt(6) / math.pi
-    return (ndtri(confidence) + rayleigh) / 2
+    return float(ndtri(confidence) + _rayleigh_depth(confidence)) / 2
 
 
-def _independent_count(positions: Floats, error_db: Floats, width_m: float) -> float:
+def _independent_count(block: Ints, error_db: Floats) -> float:
     """Neighbours err together, so count by how much the low errors bunch in blocks."""
-    block = cell_of(positions, max(width_m / _BLOCKS_ACROSS[-1], SAME_PLACE_M))
     low = (error_db < np.quantile(error_db, 0.1)) - 0.1
     return len(low) / max(float((np.bincount(block, low) ** 2).sum() / (low @ low)), 1.0)

@@ -87,9 +87,13 @@ class ChannelMap:
     def estimator(self) -> Estimator:
         """The fit behind the predictions. Without a survey, stated gains stand in for one."""
         link = self._scenario.link
-        evidence = self.survey if len(self.survey) else self._known.survey
+        if len(self.survey):
+            model = SurveyModel(self.survey, link.station, self._settings)
+        else:
+            # Stated gains do not fade, so they must not argue that other places do not.
+            multipath_db = ChannelParameters().multipath_db
+            model = SurveyModel(self._known.survey, link.station, self._settings, multipath_db)
         radius_m = max(_LEAST_SPOT_RADIUS_M, 3 * self._scenario.mission.stop_tolerance_m)
-        model = SurveyModel(evidence, link.station, self._settings)
         return Estimator(model, self._settings, link.confidence, radius_m)
 
     def _warn_of_little_evidence(self) -> None:

@@ -48,8 +48,11 @@ class Correction:
         expected = surveyed.variance + self._noise
         agreed = np.clip(0, *(summary.middle_db - surveyed.mean_db[:, None]).T)
         surprise = np.maximum(agreed**2 - _SURPRISE_SIGMAS**2 * expected, 0)
-        self._surprise_db = np.sqrt(surprise)
-        limit = _LARGEST_STEP_SIGMAS * np.sqrt(expected + surprise)
+        # A wrong survey is wrong over a region, so a surprise casts doubt on the spots around it.
+        distance, near = self._tree.query(positions, list(range(1, min(5, len(positions)) + 1)))
+        nearby = np.sqrt(surprise)[near] * np.exp(-distance / parameters.decorrelation_m)
+        self._surprise_db = np.maximum(np.sqrt(surprise), nearby.max(axis=1) / 2)
+        limit = _LARGEST_STEP_SIGMAS * np.sqrt(expected + self._surprise_db**2)
         self._residual_db = np.clip(summary.mean_db - surveyed.mean_db, -limit, limit)
 
     def apply(self, points: Floats, belief: Belief) -> Corrected:

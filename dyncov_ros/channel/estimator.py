@@ -5,12 +5,10 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.special import ndtri
 
 from dyncov_ros.arrays import Floats
 from dyncov_ros.channel import screening
-from dyncov_ros.channel.calibration import small_sample_factor
-from dyncov_ros.channel.cells import cell_of
+from dyncov_ros.channel.calibration import Bound, assumed_bound, small_sample_factor
 from dyncov_ros.channel.censoring import equivalent_reading
 from dyncov_ros.channel.correction import Corrected, Correction
 from dyncov_ros.channel.fading import RAYLEIGH_DB, fade_depth
@@ -24,7 +22,6 @@ from dyncov_ros.scenario.survey import Survey
 
 _REWIND_S = 60.0  # a smaller step back is a late report
 _LEAST_REFIT_SPOTS = 4
-_LEAST_SURVEY_REPEATS, _MOST_SURVEY_SPOTS = 5, 256
 _TELLING_LOSS = 0.02  # the least information of a lost packet that is worth a reading's room
 
 
@@ -48,32 +45,34 @@ class Estimator:
         self._field = RememberedField(model.field)
         self._correction: Correction | None = None
         if not model.plain:
-            self._adopt_repeated_positions()
+            for visited in screening.revisited(model.survey, model.fit.parameters.multipath_db):
+                self.visits.adopt(*visited)
 
     @property
     def fit(self) -> Fit:
         return self.progress.refit or self.model.fit
 
     @cached_property
-    def depth(self) -> float:
-        """Standard deviations from the mean down to the safe gain, away from visited spots."""
+    def bound(self) -> Bound:
+        """The safe gain's depth below the mean, away from visited spots."""
         if self._settings.bound == "gaussian":
-            return float(ndtri(self._confidence))
-        return self.model.held_out.depth(self._confidence)
+            return Bound.gaussian(self._confidence)
+        held_out = self.model.held_out
+        return held_out.bound(self._confidence) if held_out else assumed_bound(self._confidence)
 
     def predict(self, points: Floats) -> Prediction:
         gain = self._gain(points)
         sigma_db = np.sqrt(gain.variance + gain.spread_db**2)
-        depth = np.full(len(points), self.depth)
+        depth = self.bound.depth_at(gain.mean_db)
         visited = gain.spread_evidence > 0
         if self._settings.bound == "calibrated" and visited.any():
             # What is left at a much visited spot is fading, with a tail of its own.
             evidence = gain.spread_evidence[visited]
             least = fade_depth(gain.spread_db[visited], self._confidence)
             most = fade_depth(np.array(RAYLEIGH_DB), self._confidence)
-            own = np.maximum(least, np.minimum(self.depth, most))
+            own = np.maximum(least, np.minimum(depth[visited], most))
             own *= small_sample_factor(evidence, self._confidence)
-            depth[visited] += (own - self.depth) * evidence / (evidence + 2)
+            depth[visited] += (own - depth[visited]) * evidence / (evidence + 2)
         return Prediction(gain.mean_db, sigma_db, gain.mean_db - depth * sigma_db)
 
     def add(self, samples: Survey, time_s: float) -> None:
@@ -117,24 +116,10 @@ class Estimator:
             self.visits.record(position, gain_db, weight, self.progress.elapsed_s, multipath_db)
             self._correction = None
 
-    def _adopt_repeated_positions(self) -> None:
-        """Treat the positions that the survey sampled most often as visited spots."""
-        survey = screening.rows_of(self.model.survey, ~self.model.survey.censored)
-        place = cell_of(survey.positions, screening.SAME_PLACE_M)
-        size = np.bincount(place)
-        multipath_db = self.fit.parameters.multipath_db
-        for busy in np.argsort(-size, kind="stable")[:_MOST_SURVEY_SPOTS]:
-            if size[busy] >= _LEAST_SURVEY_REPEATS:
-                self.visits.adopt(survey, np.flatnonzero(place == busy), multipath_db)
-
     def _refit(self) -> None:
         """Fit the parameters again, now that visits are a good part of the evidence."""
         spots = self.visits.spots
-        newest = Survey(
-            self.visits.positions, spots["gain_db"][:, 0].astype(float), np.zeros(len(spots), bool)
-        )
-        both = screening.joined(self.model.survey, newest)
-        self.progress.refit = SurveyModel(both, self.model.path_loss.station, self._settings).fit
+        self.progress.refit = self.model.fit_with(self.visits.as_survey())
         self.progress.refit_spots = len(spots)
         self.resume(self.progress, spots)
 

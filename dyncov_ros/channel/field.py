@@ -16,7 +16,7 @@ _MOST_CELLS = 20_000
 _MOST_REMEMBERED = 20_000
 # Walls and terrain shift whole regions by about this much. A survey cannot show it of the regions
 # that it never entered, however well the model fits where it went.
-_UNSEEN_REGION_DB = 10.0
+_UNSEEN_REGION_DB = 8.0
 
 
 @dataclass(frozen=True)

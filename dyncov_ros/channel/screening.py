@@ -1,13 +1,17 @@
 """What is wrong with measured surveys: floors, spikes and readings taken standing still."""
 
+from collections.abc import Iterator
+
 import numpy as np
 from scipy.spatial import KDTree
 
 from dyncov_ros.arrays import Bools, Floats, Ints
-from dyncov_ros.channel.cells import cell_of
+from dyncov_ros.channel.cells import SAME_PLACE_M, cell_of, distinct_rows, stay_of
 from dyncov_ros.scenario.survey import Survey
 
-SAME_PLACE_M = 0.05
+SAME_FADE = 0.5  # readings closer than this share of the multipath may be of one fade
+_LEAST_VISITS = 8
+_MOST_REVISITED = 256
 _PEERS = 10
 _LEAST_SPIKE_DB = 12.0
 # In robust standard deviations. Real fades reach much further down than up.
@@ -69,30 +73,60 @@ def spikes(survey: Survey, terms: Floats) -> Bools:
     apart = positions + np.random.default_rng(0).normal(0, 1e-4, positions.shape)
     peers = KDTree(apart).query(apart, _PEERS + 1)[1][:, 1:]
     offset = level - np.median(level[peers], axis=1)
-    moved = abs(offset[offset != 0])
-    spread = 1.48 * np.median(moved) if len(moved) else 0.0
+    moving = offset[distinct_rows(positions)]
+    if len(moving) <= 2 * _PEERS:
+        moving = offset
+    spread = np.quantile(abs(moving), 0.68)
     found[heard] = (offset > max(_SPIKE_UP * spread, _LEAST_SPIKE_DB)) | (
         -offset > max(_SPIKE_DOWN * spread, _LEAST_SPIKE_DB)
     )
     return found
 
 
-def spread_within(group: Ints, gain_db: Floats) -> tuple[Floats, Floats]:
+def revisited(survey: Survey, multipath_db: float) -> Iterator[tuple[Floats, Floats]]:
+    """The places that a survey came back to again and again, or read far more often than others.
+
+    Yields each one's position and gains, less the readings that only repeat the fade before them.
+    """
+    heard = rows_of(survey, ~survey.censored)
+    if not len(heard):
+        return
+    stay, place = stay_of(heard.positions), cell_of(heard.positions, SAME_PLACE_M)
+    arrives = np.diff(stay, prepend=-1) != 0
+    fresh = arrives | (abs(np.diff(heard.gain_db, prepend=0)) > SAME_FADE * multipath_db)
+    size, fades = np.bincount(place), np.bincount(place, fresh)
+    often = (np.bincount(place, arrives) >= _LEAST_VISITS) | (
+        size >= _LEAST_VISITS * np.median(size)
+    )
+    busy = np.flatnonzero(often & (fades >= _LEAST_VISITS))
+    for number in busy[np.argsort(-size[busy], kind="stable")[:_MOST_REVISITED]]:
+        rows = np.flatnonzero((place == number) & fresh)
+        yield heard.positions[rows[0]], heard.gain_db[rows]
+
+
+def least_multipath_db(survey: Survey) -> float:
+    """The scatter of repeats at one place. They may share their fade, so it is a lower limit."""
+    heard = rows_of(survey, ~survey.censored)
+    size, squares = _spread_within(cell_of(heard.positions, SAME_PLACE_M), heard.gain_db)
+    votes = np.minimum(size - 1, 10)
+    return float(np.sqrt(votes @ (squares / np.maximum(size - 1, 1)) / (votes.sum() + 20)))
+
+
+def _spread_within(group: Ints, gain_db: Floats) -> tuple[Floats, Floats]:
     """Each group's size, and its sum of squares about its own mean."""
     size = np.bincount(group).astype(float)
     mean = np.bincount(group, gain_db) / np.maximum(size, 1)
     return size, np.bincount(group, (gain_db - mean[group]) ** 2).astype(float)
 
 
-def independent_share(place: Ints, gain_db: Floats, multipath_db: float) -> Floats:
+def independent_share(stay: Ints, gain_db: Floats, multipath_db: float) -> Floats:
     """How much of a sample each reading is worth.
 
-    Consecutive readings at one place share their fade to the extent that they scatter less than
+    The readings of one stay share their fade to the extent that they scatter less than
     the multipath does: a thousand equal readings are one sample.
     """
-    run = np.cumsum(np.diff(place, prepend=place[:1]) != 0)
-    size, squares = spread_within(run, gain_db)
+    size, squares = _spread_within(stay, gain_db)
     typical = squares.sum() / max((size - 1).sum(), 1)
     scatter = (squares + 2 * typical) / (size + 1)
     correlation = np.clip(1 - scatter / multipath_db**2, 0, 1)
-    return 1 / (1 + (size - 1) * correlation)[run]
+    return 1 / (1 + (size - 1) * correlation)[stay]

@@ -8,7 +8,7 @@ import numpy as np
 from dyncov_ros.arrays import Bools, Floats
 from dyncov_ros.channel import screening
 from dyncov_ros.channel.calibration import HeldOut
-from dyncov_ros.channel.cells import cell_of
+from dyncov_ros.channel.cells import distinct_rows, stay_of
 from dyncov_ros.channel.censoring import censored_trend, equivalent_reading
 from dyncov_ros.channel.field import MOST_EXACT_SAMPLES, Field, Samples
 from dyncov_ros.channel.likelihood import STATED_PRIOR, Fit, fit_parameters
@@ -26,11 +26,15 @@ class SurveyModel:
     """The fit of one survey, which may be empty."""
 
     def __init__(
-        self, survey: Survey, station: tuple[float, ...], settings: ChannelSettings
+        self,
+        survey: Survey,
+        station: tuple[float, ...],
+        settings: ChannelSettings,
+        least_multipath_db: float = 0.0,
     ) -> None:
         self.plain = settings.parameters is not None or settings.bound == "gaussian"
         self.path_loss = PathLoss(station, ANTENNA_M if self.plain else REFERENCE_M)
-        self._given = settings.parameters
+        self._settings, self._least_multipath_db = settings, least_multipath_db
         self.floor_count = self.spike_count = 0
         self._tested, self._kept = survey, np.ones(len(survey), dtype=bool)
         if not self.plain:
@@ -41,7 +45,8 @@ class SurveyModel:
             )
         self.survey = screening.rows_of(self._tested, self._kept)
         self._terms = self.path_loss.terms(self.survey.positions)
-        self._place = cell_of(self.survey.positions, screening.SAME_PLACE_M)
+        self._stay = stay_of(self.survey.positions)
+        self._distinct = distinct_rows(self.survey.positions)
         # A censored row stands in as a reading with this much variance on top of the multipath.
         self._gain_db = self.survey.gain_db.copy()
         self._extra_variance = np.zeros(len(self.survey))
@@ -51,14 +56,21 @@ class SurveyModel:
     @property
     def place_count(self) -> int:
         """At how many different positions there are samples."""
-        return int(self._place.max(initial=-1)) + 1
+        return len(self._distinct)
+
+    def fit_with(self, more: Survey) -> Fit:
+        """The parameters that this survey and `more` give together."""
+        both = screening.joined(self.survey, more)
+        return SurveyModel(
+            both, self.path_loss.station, self._settings, self._least_multipath_db
+        ).fit
 
     def field_with(self, fit: Fit) -> Field:
         """The survey's field under these parameters."""
         return Field(self._samples(fit), fit, self.path_loss, self.plain)
 
     @cached_property
-    def held_out(self) -> HeldOut:
+    def held_out(self) -> HeldOut | None:
         """Errors on blocks of the survey. Spikes count here: a packet can meet one too."""
         samples = self._samples(self.fit)
 
@@ -80,27 +92,21 @@ class SurveyModel:
         multipath_db = max(fit.parameters.multipath_db, 1e-3)
         weight = multipath_db**2 / (multipath_db**2 + self._extra_variance)
         if not self.plain:
-            weight *= screening.independent_share(self._place, self.survey.gain_db, multipath_db)
+            weight *= screening.independent_share(self._stay, self.survey.gain_db, multipath_db)
         return Samples(self.survey.positions, self._gain_db, weight)
 
     def _fit(self, start: Fit | None) -> Fit:
-        if self._given is not None:
-            return Fit.certain(self._given)
+        if self._settings.parameters is not None:
+            return Fit.certain(self._settings.parameters)
         fit = STATED_PRIOR
         if len(self.survey):
-            # Repeats at one place may share their fade, so they give only a least multipath.
-            rows = np.unique(self._place, return_index=True)[1]
-            heard = ~self.survey.censored
-            size, squares = screening.spread_within(self._place[heard], self._gain_db[heard])
-            repeats = np.maximum(size - 1, 0)
-            vote = np.minimum(repeats, 10)
-            least = np.sqrt(vote @ (squares / np.maximum(repeats, 1)) / (vote.sum() + 20))
+            rows = self._distinct
             fit = fit_parameters(
                 self.survey.positions[rows],
                 self._terms[rows],
                 self._gain_db[rows],
                 self._extra_variance[rows],
-                least,
+                max(screening.least_multipath_db(self.survey), self._least_multipath_db),
                 start.parameters if start else None,
             )
         return Fit.certain(fit.parameters) if self.plain else fit

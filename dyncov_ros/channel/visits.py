@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import KDTree
 
-from dyncov_ros.arrays import Floats, Ints
+from dyncov_ros.arrays import Floats
+from dyncov_ros.channel.screening import SAME_FADE
 from dyncov_ros.scenario.survey import Survey
 
 MOST_SPOTS = 4096
@@ -21,11 +22,11 @@ SPOT = np.dtype(
     ]
 )
 _SAME_VISIT_S = 10.0
-_SAME_FADE = 0.5  # of the multipath's standard deviation
 _LONG_VISIT_WEIGHT = 3.0
 _CHANGE_READINGS, _CHANGE_SIGMAS = 3, 2.2
 _SPIKE_UP, _SPIKE_DOWN = 3.5, 6.0
 _PRIOR_READINGS = 4.0
+_STEADY_DB = 0.05
 
 
 @dataclass(frozen=True)
@@ -50,6 +51,12 @@ class Visits:
     def positions(self) -> Floats:
         return self.spots["position"]
 
+    def as_survey(self) -> Survey:
+        """Each spot's newest reading, preferring one that was heard to a lost packet."""
+        best = np.minimum(self.spots["weight"], 1).argmax(axis=1)
+        gain_db = self.spots["gain_db"][np.arange(len(best)), best].astype(float)
+        return Survey(self.positions.copy(), gain_db, np.zeros(len(best), dtype=bool))
+
     def record(
         self, position: Floats, gain_db: float, weight: float, time_s: float, multipath_db: float
     ) -> None:
@@ -60,7 +67,7 @@ class Visits:
         passed = time_s - spot["last_s"]
         ages += min(passed, 1e12)
         spot["last_s"] = time_s
-        same_fade = abs(gain_db - gains[0]) <= _SAME_FADE * multipath_db
+        same_fade = abs(gain_db - gains[0]) <= SAME_FADE * multipath_db
         if weight == 1 and weights[0] >= 1 and passed <= _SAME_VISIT_S and same_fade:
             # A robot that stands still reads one fade again and again.
             spot["repeats"] += 1
@@ -73,20 +80,13 @@ class Visits:
         spot["repeats"] = 1
         _forget_before_a_change(gains, weights, multipath_db)
 
-    def adopt(self, survey: Survey, rows: Ints, multipath_db: float) -> None:
-        """Take these rows of a survey, all at one position, if they hold several visits.
-
-        A row that follows another and reads the same fade belongs to the same visit.
-        """
-        gains = survey.gain_db[rows]
-        same = (np.diff(rows) == 1) & (abs(np.diff(gains)) <= _SAME_FADE * multipath_db)
-        visits = gains[np.append(True, ~same)][-READINGS:]
-        if len(visits) >= _PRIOR_READINGS:
-            row = self._spot_at(survey.positions[rows[0]])
-            if not self.spots["weight"][row].any():
-                self.spots["gain_db"][row, : len(visits)] = visits[::-1]
-                self.spots["weight"][row, : len(visits)] = 1
-                self.spots["repeats"][row] = 1
+    def adopt(self, position: Floats, gains_db: Floats) -> None:
+        """Start a spot with a survey's readings of it, oldest first."""
+        row = self._spot_at(position)
+        spot, newest = self.spots[row], gains_db[::-1][:READINGS]
+        if not spot["weight"].any():
+            spot["gain_db"][: len(newest)], spot["weight"][: len(newest)] = newest, 1
+            spot["repeats"] = 1
 
     def summary(self, time_s: float, half_life_s: float | None, multipath_db: float) -> SpotSummary:
         gains, weights = self.spots["gain_db"].astype(float), self.spots["weight"].astype(float)
@@ -108,7 +108,9 @@ class Visits:
         squares = (votes * (gains - mean[:, None]) ** 2).sum(axis=1)
         evidence = votes.sum(axis=1) - (votes**2).sum(axis=1) / votes.sum(axis=1)
         # A spot's spread leans on that of all spots, and that on the survey's multipath.
-        usual = (squares.sum() + 10 * multipath_db**2) / (evidence.sum() + 10)
+        # Spots that never vary, such as those with a stated gain, say nothing of the others.
+        fading = squares > _STEADY_DB**2 * evidence
+        usual = (squares[fading].sum() + 10 * multipath_db**2) / (evidence[fading].sum() + 10)
         spread = np.sqrt((squares + _PRIOR_READINGS * usual) / (evidence + _PRIOR_READINGS))
         return SpotSummary(mean, total, spread, evidence, middle)
 

@@ -1,0 +1,91 @@
+"""`dyncov map`: predict the channel and the TX power that it needs."""
+
+import argparse
+from pathlib import Path
+
+import numpy as np
+
+from dyncov_ros.arrays import Floats
+from dyncov_ros.channel.channel_map import ChannelMap
+from dyncov_ros.channel.review import describe, warn_of_unsurveyed_pois
+from dyncov_ros.errors import InputError
+from dyncov_ros.files import write_atomically
+from dyncov_ros.scenario.load import load_scenario
+from dyncov_ros.scenario.points_file import read_points
+from dyncov_ros.scenario.scenario import Scenario
+
+_COLUMNS = ("x", "y", "mean_gain_db", "sigma_db", "safe_gain_db", "tx_power_w")
+_FIGURE_ENDINGS = (".png", ".svg", ".pdf")
+_MOST_PRINTED_ROWS = 40
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("scenario", type=Path, help="the scenario file")
+    parser.add_argument(
+        "--at", type=Path, metavar="POINTS.csv", help="where to predict (default: at the POIs)"
+    )
+    parser.add_argument(
+        "-o", "--output", type=Path, metavar="OUT.csv", help=f"write {', '.join(_COLUMNS)}"
+    )
+    parser.add_argument(
+        "--plot",
+        type=Path,
+        metavar="FILE",
+        help="draw the mean, the uncertainty and the needed power, as .png, .svg or .pdf",
+    )
+
+
+def run(arguments: argparse.Namespace) -> None:
+    scenario = load_scenario(arguments.scenario)
+    _check_targets(arguments, scenario)
+    if arguments.at:
+        points = read_points(arguments.at, scenario)
+        names = [str(number + 1) for number in range(len(points))]
+    else:
+        points = np.array([poi.position for poi in scenario.pois])
+        names = [poi.name for poi in scenario.pois]
+    channel = ChannelMap.from_scenario(scenario)
+    warn_of_unsurveyed_pois(channel, scenario)
+    gain = channel.predict(points)
+    power_w = scenario.link.needed_power_w(gain.safe_gain_db)
+    table = np.column_stack([points, gain.mean_gain_db, gain.sigma_db, gain.safe_gain_db, power_w])
+    if arguments.output:
+        write_atomically(arguments.output, _csv(table))
+    if arguments.plot:
+        from dyncov_ros.report.channel_figure import save_channel_figure
+
+        save_channel_figure(arguments.plot, scenario, channel)
+    print(describe(channel, scenario))
+    if not arguments.output and (arguments.at or not arguments.plot):
+        print(f"\n{_listing(names, table)}")
+
+
+def _check_targets(arguments: argparse.Namespace, scenario: Scenario) -> None:
+    """Refuse, before the fit, a file that cannot be written or that is one of the inputs."""
+    if arguments.plot and arguments.plot.suffix.lower() not in _FIGURE_ENDINGS:
+        raise InputError(f"{arguments.plot}: --plot must end in {', '.join(_FIGURE_ENDINGS)}")
+    inputs = (arguments.scenario, arguments.at, scenario.channel and scenario.channel.survey)
+    taken = {path.resolve() for path in inputs if path}
+    for target in filter(None, (arguments.output, arguments.plot)):
+        if target.is_dir():
+            raise InputError(f"{target}: is a folder; name a file")
+        if target.resolve() in taken:
+            raise InputError(f"{target}: this command already uses that file; name another")
+        taken.add(target.resolve())
+
+
+def _csv(table: Floats) -> str:
+    row = "{!r},{!r},{:.10g},{:.10g},{:.10g},{:.10g}\n".format
+    return ",".join(_COLUMNS) + "\n" + "".join(row(*values) for values in table.tolist())
+
+
+def _listing(names: list[str], table: Floats) -> str:
+    names, hidden = names[:_MOST_PRINTED_ROWS], len(names) - _MOST_PRINTED_ROWS
+    width = max(map(len, names), default=0)
+    lines = [" " * width + "".join(f"{column:>14}" for column in _COLUMNS)]
+    for name, (*values, power_w) in zip(names, table, strict=False):
+        numbers = "".join(f"{value:14.2f}" for value in values)
+        lines.append(f"{name:<{width}}{numbers}{power_w:14.4g}")
+    if hidden > 0:
+        lines.append(f"and {hidden:,} more; -o OUT.csv writes them all")
+    return "\n".join(lines)
