@@ -1,0 +1,164 @@
+"""A plan's cycles over the predicted channel and the walls, drawn by matplotlib."""
+
+import math
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.colors import LinearSegmentedColormap
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+from matplotlib.patheffects import withStroke
+from matplotlib.transforms import Affine2D
+
+from dyncov_ros.arrays import Point
+from dyncov_ros.channel.channel_map import ChannelMap
+from dyncov_ros.channel.grid import Grid
+from dyncov_ros.planning.plan import Cycle, Plan, Stop
+from dyncov_ros.planning.wording import counted
+from dyncov_ros.report import scene
+from dyncov_ros.report.figure_file import save_figure
+from dyncov_ros.report.palette import CHANNEL_RAMP, INK, Pen, pen_of, wall_pixels
+from dyncov_ros.report.wording import duration, figure, proved_gap
+from dyncov_ros.scenario.scenario import Scenario
+from dyncov_ros.site.occupancy import OccupancyMap
+from dyncov_ros.site.travel import Travel
+
+_CHANNEL_CELLS = 140
+_WALL_PIXELS = 1200
+_MOST_LISTED_ROBOTS = 12
+_MAP_INCHES = 5.6
+_WIDEST_MAP_INCHES = 9.0
+
+
+def save_plan_figure(
+    path: Path, scenario: Scenario, plan: Plan, channel: ChannelMap | None, travel: Travel
+) -> None:
+    """Write the figure as PNG, SVG or PDF, by the file's ending."""
+    save_figure(path, plan_figure(scenario, plan, channel, travel))
+
+
+def plan_figure(
+    scenario: Scenario, plan: Plan, channel: ChannelMap | None, travel: Travel
+) -> Figure:
+    """The map with a title, a colour bar and a legend."""
+    view = scene.View.around(scenario, [plan])
+    inches_per_m = min(_MAP_INCHES / view.height, _WIDEST_MAP_INCHES / view.width)
+    width, height = view.width * inches_per_m, view.height * inches_per_m
+    picture = Figure(figsize=(width, height))
+    axes = picture.add_axes((0, 0, 1, 1))
+    keys = draw_plan(axes, scenario, plan, channel, travel)
+    axes.set_title(_title(scenario, plan), loc="left", fontsize=11)
+    if channel is not None:
+        bar = axes.inset_axes((0, -0.72 / height, min(3.2 / width, 1), 0.12 / height))
+        picture.colorbar(
+            axes.images[0], cax=bar, orientation="horizontal", label="predicted mean gain (dB)"
+        )
+    axes.legend(handles=keys, loc="upper left", bbox_to_anchor=(1, 1), frameon=False, fontsize=9)
+    return picture
+
+
+def draw_plan(
+    axes: Axes, scenario: Scenario, plan: Plan, channel: ChannelMap | None, travel: Travel
+) -> list[Artist]:
+    """Draw the map, and return the handles for a legend.
+
+    With a channel, `axes.images[0]` is its mean gain in dB, for a colour bar.
+    """
+    view = scene.View.around(scenario, [plan])
+    scale = scene.mark_scale(len(scenario.pois))
+    if channel is not None:
+        _draw_channel(axes, view, channel)
+    pens = {robot.name: pen_of(index) for index, robot in enumerate(scenario.robots)}
+    lines = [_draw_cycle(axes, cycle, pens[cycle.name], scale) for cycle in plan.robots]
+    keys: list[Artist] = [*lines] if len(lines) <= _MOST_LISTED_ROBOTS else []
+    stops = [stop for cycle in plan.robots for stop in cycle.stops]
+    keys += _mark_stops(axes, stops, INK, 1.0, keys_only=True)
+    (x, y), name = view.station_mark(scenario)
+    keys += axes.plot(x, y, "*", ms=17, mfc=INK, mec="white", label=name, zorder=6)
+    if travel.occupancy is not None:
+        _draw_walls(axes, travel.occupancy)
+        keys.append(Patch(color=INK, label="wall"))
+    if len(scenario.pois) <= scene.MOST_NAMED_POIS:
+        halo = [withStroke(linewidth=2, foreground="white")]
+        for stop in stops:
+            _write(axes, stop.poi, stop.position, xytext=(0, 9), fontsize=7.5, path_effects=halo)
+    axes.set(xlim=(view.left, view.right), ylim=(view.bottom, view.top), aspect="equal")
+    axes.set(xlabel="x (m)", ylabel="y (m)")
+    return keys
+
+
+def _title(scenario: Scenario, plan: Plan) -> str:
+    gap = proved_gap(plan)
+    standing = (
+        "optimal" if plan.status == "optimal" else f"proved gap {gap}" if gap else plan.status
+    )
+    size = f"{counted(len(scenario.pois), 'POI')}, {counted(len(scenario.robots), 'robot')}"
+    weighted = " (weighted)" * any(robot.weight != 1 for robot in scenario.robots)
+    return f"{size}: {figure(plan.objective_j, 4)} J per period{weighted}, {standing}"
+
+
+def _draw_channel(axes: Axes, view: scene.View, channel: ChannelMap) -> None:
+    cell_m = max(view.width, view.height) / _CHANNEL_CELLS
+    shape = (math.ceil(view.height / cell_m), math.ceil(view.width / cell_m))
+    grid = Grid((view.left, view.bottom), cell_m, shape)
+    gain_db = channel.predict(grid.points).mean_gain_db.reshape(shape)
+    colours = LinearSegmentedColormap.from_list("channel", CHANNEL_RAMP)
+    image = axes.imshow(gain_db, colours, origin="lower", extent=grid.extent)
+    image.set(clim=scene.gain_limits(gain_db), interpolation="bilinear")
+
+
+def _draw_walls(axes: Axes, occupancy: OccupancyMap) -> None:
+    rows, columns = occupancy.cells.shape
+    axes.imshow(
+        wall_pixels(occupancy.cells, _WALL_PIXELS),
+        origin="lower",
+        extent=(0, columns, 0, rows),
+        transform=Affine2D(occupancy.grid_to_world) + axes.transData,
+        zorder=1,
+    )
+
+
+def _draw_cycle(axes: Axes, cycle: Cycle, pen: Pen, scale: float) -> Line2D:
+    # In a legend, matplotlib leaves out a label that starts with an underscore.
+    name = " " * cycle.name.startswith("_") + scene.label(cycle.name)
+    if not cycle.stops:
+        return Line2D([], [], linestyle="none", label=f"{name}: idle")
+    x, y = np.array(scene.outline(cycle)).T
+    width = 2.2 * scale**0.7
+    axes.plot(x, y, color="white", lw=1.8 * width, alpha=0.8, zorder=2)
+    text = f"{name}: {figure(cycle.energy_j)} J in {duration(cycle.period_s)}"
+    style = (0, pen.dashes) if pen.dashes else "-"
+    (line,) = axes.plot(x, y, color=pen.colour, lw=width, linestyle=style, label=text, zorder=3)
+    _mark_stops(axes, cycle.stops, pen.colour, scale)
+    box = {"boxstyle": "round,pad=0.22", "fc": "white", "ec": pen.colour}
+    _write(axes, cycle.name, scene.name_spot(cycle), fontsize=8 * scale**0.3, bbox=box)
+    return line
+
+
+def _mark_stops(
+    axes: Axes, stops: Sequence[Stop], colour: str, scale: float, keys_only: bool = False
+) -> list[Line2D]:
+    kinds = (
+        ("POI", "o", "white", colour, lambda stop: not stop.virtual and not stop.tx_power_w),
+        ("POI, transmits", "o", colour, "white", lambda stop: not stop.virtual and stop.tx_power_w),
+        ("virtual POI, transmits", "D", colour, "white", lambda stop: stop.virtual),
+    )
+    marks: list[Line2D] = []
+    for name, shape, face, edge, belongs in kinds:
+        if points := [stop.position for stop in stops if belongs(stop)]:
+            x, y = np.array([] if keys_only else points).reshape(-1, 2).T
+            size = (6 if face == "white" else 9) * scale
+            marks += axes.plot(
+                x, y, shape, ms=size, mfc=face, mec=edge, mew=1.2 * scale, label=name, zorder=4
+            )
+    return marks
+
+
+def _write(axes: Axes, name: str, point: Point, **style: Any) -> None:
+    style = {"xytext": (0, 0), "ha": "center", "va": "center", "color": INK, "zorder": 5, **style}
+    axes.annotate(scene.label(name), point, textcoords="offset points", parse_math=False, **style)

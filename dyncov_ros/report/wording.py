@@ -1,0 +1,37 @@
+"""Numbers, times and a plan's standing as a reader sees them."""
+
+import math
+
+from dyncov_ros.planning.plan import Plan
+
+
+def figure(value: float, digits: int = 3) -> str:
+    """At least this many significant digits, with commas and without a needless exponent."""
+    if value == 0:
+        return "0"
+    if not 1e-4 <= abs(value) < 1e12:
+        return f"{value:.{digits}g}"
+    decimals = max(digits - 1 - math.floor(math.log10(abs(value))), 0)
+    return f"{value:,.{decimals}f}"
+
+
+def time_unit(span_s: float) -> tuple[float, str]:
+    """The unit that suits a span of time: its length in seconds, and its symbol."""
+    for length_s, symbol in ((86400, "d"), (3600, "h"), (60, "min")):
+        if span_s >= 3 * length_s:
+            return length_s, symbol
+    return 1, "s"
+
+
+def duration(span_s: float) -> str:
+    length_s, symbol = time_unit(span_s)
+    return f"{figure(span_s / length_s)} {symbol}"
+
+
+def proved_gap(plan: Plan) -> str | None:
+    """How far above the optimum a plan can be, rounded up; None where nothing is proved."""
+    if plan.status == "optimal":
+        return "0%"
+    if plan.status == "degraded" or plan.lower_bound_j <= 0:
+        return None
+    return f"{math.ceil(1e4 * (1 - plan.lower_bound_j / plan.objective_j)) / 1e4:.2%}"
