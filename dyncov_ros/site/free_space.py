@@ -101,7 +101,7 @@ class FreeSpace:
         spots = np.clip(point, cells, cells + 1)
         gaps = np.hypot(*(spots - point).T)
         order = np.argsort(gaps, kind="stable")[: np.count_nonzero(gaps <= reach)]
-        return spots[order], self.regions_at(cells[order])
+        return spots[order], self.regions_at(cells[order] + 0.5)
 
 
 def _working_grid(occupancy: OccupancyMap, radius_m: float) -> OccupancyMap:

@@ -1,0 +1,1 @@
+"""The Gazebo Harmonic world of a scenario, and its bridge to ROS."""

@@ -1,0 +1,127 @@
+"""A scenario as a Gazebo world that needs no other file."""
+
+import colorsys
+import logging
+from collections.abc import Mapping
+from xml.etree.ElementTree import Element, indent, tostring
+
+import numpy as np
+
+from dyncov_ros.arrays import Floats
+from dyncov_ros.scenario.scenario import Scenario
+from dyncov_ros.simulation.gazebo.bridge import WORLD_NAME
+from dyncov_ros.simulation.gazebo.rover import add_rover
+from dyncov_ros.simulation.gazebo.sdf import Value, add, add_collision, add_system, add_visual, pose
+from dyncov_ros.simulation.gazebo.walls import wall_boxes
+from dyncov_ros.site.occupancy import OccupancyMap
+from dyncov_ros.site.travel import travel_on
+
+_log = logging.getLogger(__name__)
+
+STEP_S = 0.01
+
+# The rest of site.robot_radius_m is the margin for straying from a path.
+_BODY_SHARE = 0.75
+_SMALLEST_BODY_M = 0.03
+_GROUND_MARGIN_M = 50.0
+_WALL_HEIGHT_M = 1.0
+_MAST_HEIGHT_M = 2.0
+_GOLDEN_TURN = 0.381966
+
+
+def world_sdf(
+    scenario: Scenario,
+    starts: Mapping[str, tuple[float, float, float]],
+    *,
+    real_time_factor: float = 1.0,
+) -> str:
+    """The world in SDFormat, with a robot at each (x, y, yaw) of `starts`, by name.
+
+    `real_time_factor` is the most simulated seconds that pass in a real one.
+    """
+    root = Element("sdf", version="1.9")
+    world = add(root, "world", WORLD_NAME)
+    physics = add(
+        world, "physics", "default", max_step_size=STEP_S, real_time_factor=real_time_factor
+    )
+    physics.set("type", "dart")
+    # A world whose robots name systems must name these too.
+    for system in ("physics", "user-commands", "scene-broadcaster"):
+        add_system(world, system)
+    add(world, "scene", ambient=(0.6, 0.6, 0.6, 1), grid="false")
+    sun = add(world, "light", "site-sun", diffuse=(0.8, 0.8, 0.8, 1), direction=(-0.4, 0.2, -0.9))
+    sun.set("type", "directional")
+
+    places = [scenario.link.station[:2], *(poi.position for poi in scenario.pois)]
+    places += [start[:2] for start in starts.values()]
+    if occupancy := travel_on(scenario.site).occupancy:
+        _add_walls(world, occupancy)
+        places += occupancy.corners.tolist()
+    _add_ground(world, np.array(places))
+    _add_markers(world, scenario)
+    _add_robots(world, scenario, starts)
+    indent(root)
+    return tostring(root, encoding="unicode", xml_declaration=True) + "\n"
+
+
+def _add_fixture(world: Element, name: str, **children: Value) -> Element:
+    """Add a model that never moves, and return its link. No robot's name has a hyphen."""
+    return add(add(world, "model", f"site-{name}", static="true", **children), "link", name)
+
+
+def _add_ground(world: Element, places: Floats) -> None:
+    """A slab under all `places`. Gazebo would end a plane 1,050 m from its centre."""
+    low, high = places.min(axis=0), places.max(axis=0)
+    x, y = (low + high) / 2
+    size = (*(high - low + 2 * _GROUND_MARGIN_M), 1.0)
+    link = _add_fixture(world, "ground", pose=pose(x, y, 0))
+    add_collision(link, "slab", pose(0, 0, -0.5), "box", size=size)
+    add_visual(link, "floor", pose(0, 0, -0.5), (0.8, 0.8, 0.8), "box", size=size)
+
+
+def _add_walls(world: Element, occupancy: OccupancyMap) -> None:
+    link = _add_fixture(world, "walls", pose=pose(*occupancy.origin, 0, yaw=occupancy.yaw))
+    for index, box in enumerate(wall_boxes(occupancy)):
+        left, bottom, right, top = (edge * occupancy.resolution_m for edge in box)
+        centre = pose((left + right) / 2, (bottom + top) / 2, _WALL_HEIGHT_M / 2)
+        size = (right - left, top - bottom, _WALL_HEIGHT_M)
+        add_collision(link, f"box_{index}", centre, "box", size=size)
+        add_visual(link, f"wall_{index}", centre, (0.45, 0.45, 0.5), "box", size=size)
+
+
+def _add_markers(world: Element, scenario: Scenario) -> None:
+    """A disc at each POI and a mast at the station. Robots drive through them."""
+    link = _add_fixture(world, "markers")
+    radius = max(scenario.site.robot_radius_m, 0.1)
+    for index, poi in enumerate(scenario.pois):
+        # SDFormat takes "::" for a scope. The number keeps the names apart after the change.
+        name = f"poi {index} {poi.name.replace(':', '_')}"
+        place = pose(poi.x, poi.y, 0.002)
+        add_visual(link, name, place, (0.95, 0.7, 0.1), "cylinder", radius=radius, length=0.004)
+    x, y, height = (*scenario.link.station, _MAST_HEIGHT_M)[:3]
+    height, red = max(height, _MAST_HEIGHT_M), (0.8, 0.1, 0.1)
+    add_visual(
+        link, "station mast", pose(x, y, height / 2), red, "cylinder", radius=0.04, length=height
+    )
+    add_visual(link, "station", pose(x, y, height), red, "sphere", radius=0.2)
+
+
+def _add_robots(
+    world: Element, scenario: Scenario, starts: Mapping[str, tuple[float, float, float]]
+) -> None:
+    radius_m = max(_BODY_SHARE * scenario.site.robot_radius_m, _SMALLEST_BODY_M)
+    if radius_m > scenario.site.robot_radius_m:
+        _log.warning(
+            "Gazebo's robots have a radius of %g m, which is more than site.robot_radius_m",
+            radius_m,
+        )
+    for index, robot in enumerate(scenario.robots):
+        if robot.name in starts:
+            add_rover(
+                world,
+                robot,
+                starts[robot.name],
+                radius_m=radius_m,
+                top_speed_mps=robot.max_speed_mps * scenario.simulation.speed_factor,
+                colour=colorsys.hsv_to_rgb((0.6 + index * _GOLDEN_TURN) % 1, 0.8, 0.8),
+            )
