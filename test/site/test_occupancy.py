@@ -1,0 +1,33 @@
+import math
+
+import numpy as np
+from support.site import cluttered, drawn
+
+from dyncov_ros.site.occupancy import FREE, OCCUPIED, UNKNOWN
+
+
+def test_yaw_turns_the_grid_about_its_origin():
+    occupancy = drawn("..#  ?..", 0.5, origin=(10, 20), yaw=math.pi / 2)
+
+    np.testing.assert_allclose(occupancy.corners, [(10, 20), (10, 21.5), (9, 21.5), (9, 20)])
+    points = [(9.25, 21.25), (9.75, 20.25), (9.75, 21.25)]
+    assert occupancy.states_at(points).tolist() == [OCCUPIED, UNKNOWN, FREE]
+    assert occupancy.is_occupied(points).tolist() == [True, False, False]
+
+
+def test_all_beyond_the_edge_is_unknown():
+    occupancy = drawn("## ##")
+    points = [(-0.1, 1), (1, -0.1), (2, 1), (1, 1e30), (math.nan, 1)]
+
+    assert (occupancy.states_at(points) == UNKNOWN).all()
+    assert not occupancy.is_occupied(points).any()
+
+
+def test_conversions_agree():
+    occupancy = cluttered(0)
+    grid_points = np.random.default_rng(0).uniform(0, 50, (20, 2))
+    world = occupancy.to_world(grid_points)
+
+    np.testing.assert_allclose(occupancy.to_grid(world), grid_points)
+    by_matrix = np.column_stack([grid_points, np.ones(20)]) @ occupancy.grid_to_world.T
+    np.testing.assert_allclose(by_matrix[:, :2], world)
