@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from dyncov_ros.arrays import Floats, Ints
 from dyncov_ros.errors import InputError
 from dyncov_ros.scenario.limits import MAX_COORDINATE_M, MAX_SAMPLES
 from dyncov_ros.scenario.readings import Readings
@@ -38,12 +39,10 @@ def read_bag(path: Path, topic: str | None) -> Readings:
     """The samples on `topic`, or on every topic of our type. Each has its own sender power."""
     values, frames = array("d"), set()
     try:
-        for recorded_ns, sample in _samples(path, topic):
+        for topic_id, sample in _samples(path, topic):
             stamp, point = sample.header.stamp, sample.position
-            time_s = stamp.sec + stamp.nanosec * 1e-9 or recorded_ns * 1e-9
-            values.extend(
-                (time_s, point.x, point.y, sample.rssi_dbm, sample.sender_power_dbm, sample.lost)
-            )
+            values.extend((topic_id, stamp.sec + stamp.nanosec * 1e-9, point.x, point.y))
+            values.extend((sample.rssi_dbm, sample.sender_power_dbm, sample.lost))
             frames.add(sample.header.frame_id)
     except InputError:
         raise
@@ -54,17 +53,28 @@ def read_bag(path: Path, topic: str | None) -> Readings:
     if len(frames - {""}) > 1:
         names = ", ".join(map(quoted, sorted(frames)[:5]))
         log.warning("%s: positions are in several frames (%s), and are read as one", path, names)
-    rows = np.array(values).reshape(-1, 6)
+    messages = np.array(values).reshape(-1, 7)
+    kept = _first_copies(messages[:, 0], messages[:, 1:])
+    _, times, x, y, rssi_dbm, sender_power_dbm, lost = messages[kept].T
+    positions = np.column_stack([x, y])
     return Readings(
         path=path,
         unit="message",
-        numbers=np.arange(1, len(rows) + 1),
-        times=rows[:, 0],
-        positions=np.where(np.abs(rows[:, 1:3]) <= MAX_COORDINATE_M, rows[:, 1:3], np.nan),
-        rssi_dbm=rows[:, 3],
-        sender_power_dbm=rows[:, 4],
-        lost=rows[:, 5] != 0,
+        numbers=kept + 1,
+        times=times,
+        positions=np.where(np.abs(positions) <= MAX_COORDINATE_M, positions, np.nan),
+        rssi_dbm=rssi_dbm,
+        sender_power_dbm=sender_power_dbm,
+        lost=lost != 0,
     )
+
+
+def _first_copies(topics: Floats, samples: Floats) -> Ints:
+    """A sample that was relayed to a second topic counts once, or it would seem confirmed."""
+    if len(np.unique(topics)) < 2:
+        return np.arange(len(samples))
+    _, first, copy_of = np.unique(samples, axis=0, return_index=True, return_inverse=True)
+    return np.flatnonzero(topics == topics[first[copy_of.ravel()]])
 
 
 def _samples(path: Path, topic: str | None) -> Iterator[tuple[int, Any]]:
@@ -79,10 +89,10 @@ def _samples(path: Path, topic: str | None) -> Iterator[tuple[int, Any]]:
         too_many = InputError(f"{path}: past the limit of {MAX_SAMPLES:,} samples")
         if sum(connection.msgcount for connection in connections) > MAX_SAMPLES:
             raise too_many
-        for count, (_, recorded_ns, raw) in enumerate(reader.messages(connections)):
+        for count, (connection, _, raw) in enumerate(reader.messages(connections)):
             if count == MAX_SAMPLES:
                 raise too_many
-            yield recorded_ns, types.deserialize_cdr(raw, SAMPLE_TYPE)
+            yield connection.id, types.deserialize_cdr(raw, SAMPLE_TYPE)
 
 
 def _recording(path: Path) -> Path:

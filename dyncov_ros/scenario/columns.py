@@ -3,10 +3,16 @@
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property, lru_cache
 
 from dyncov_ros.scenario.scalars import plain
 
 _BRACKETED = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
+# In brackets, these are units that we do not convert. Other words there are taken as remarks.
+_OTHER_UNITS = {
+    *("in", "inch", "inches", "yd", "yards", "mi", "miles", "px", "pixel", "pixels", "cells"),
+    *("m", "°", "deg", "degrees", "rad", "radians", "%", "percent", "w", "mw", "dbw", "linear"),
+}
 
 
 def squash(text: str) -> str:
@@ -14,9 +20,19 @@ def squash(text: str) -> str:
     return re.sub(r"[\W_]", "", plain(text))
 
 
+@lru_cache(maxsize=4096)
+def _spellings(header: str) -> tuple[str, str]:
+    """A header squashed, without and with what it has in brackets."""
+    return squash(_BRACKETED.sub("", header)), squash(header)
+
+
 @dataclass(frozen=True)
 class Column:
-    """`aliases` are squashed headers, best first. `units` are factors to the unit that we use."""
+    """A column to look for.
+
+    `aliases` are its squashed headers, best first, unless the user gave a `header`. `units` are
+    factors to the unit that we use, which comes first.
+    """
 
     name: str
     aliases: Sequence[str]
@@ -31,22 +47,22 @@ class Column:
 
     def rank(self, header: str) -> int | None:
         """How well a header fits, 0 being best; None if it is another column's."""
-        word = squash(_BRACKETED.sub("", header))
-        if self.header is not None:
-            if header.strip() == self.header.strip():
-                return 0
-            return 1 if (squash(self.header) or None) in (word, squash(header)) else None
-        for rank, alias in enumerate(self.aliases):
-            if word == alias or self._unit_after(alias, word):
-                return rank
-        return None
+        if self.header is None:
+            return self._known.get(_spellings(header)[0], (None, ""))[0]
+        if header == self.header.strip():
+            return 0
+        wanted = _spellings(self.header)[1]
+        return 1 if wanted and wanted in _spellings(header) else None
 
     def unit_in(self, header: str) -> str:
         """The unit that a header states, as in `X (km)` or `x_km`; empty if there is none."""
-        if bracketed := _BRACKETED.findall(header):
-            return plain(bracketed[-1])
-        word = squash(header)
-        return next(filter(None, (self._unit_after(alias, word) for alias in self.aliases)), "")
+        remark = plain(" ".join(_BRACKETED.findall(header)))
+        if self.is_rate:
+            return remark
+        for word in reversed(re.findall(r"[\w°%]+", remark)):
+            if word in self.units or word in _OTHER_UNITS:
+                return word
+        return self._known.get(_spellings(header)[0], (None, ""))[1]
 
     def factor(self, unit: str) -> float | None:
         """What to multiply a value in this unit by; None if the unit does not suit."""
@@ -56,11 +72,15 @@ class Column:
             return 1.0 if per is None or per[1] in ("s", "sec", "second") else None
         return self.units.get(unit) if unit else 1.0
 
-    def _unit_after(self, alias: str, word: str) -> str:
-        if not word.startswith(alias):
-            return ""
-        rest = word.removeprefix(alias)
-        return next((unit for unit in (rest, rest.removeprefix("in")) if unit in self.units), "")
+    @cached_property
+    def _known(self) -> dict[str, tuple[int, str]]:
+        """The rank and the unit of each squashed header, such as x, xkm and xinkm."""
+        endings = {"": ""} | {word + unit: unit for unit in self.units for word in ("", "in")}
+        return {
+            alias + ending: (rank, unit)
+            for rank, alias in enumerate(self.aliases)
+            for ending, unit in endings.items()
+        }
 
 
 _LENGTHS = {

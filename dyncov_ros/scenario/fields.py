@@ -119,6 +119,12 @@ def _keys_of(section: type) -> dict[str, Key]:
     return {field.name: _key(field, hints[field.name]) for field in dataclasses.fields(section)}
 
 
+def is_placed(section: type) -> bool:
+    """Whether a section must have x and y, for which latitude and longitude can stand."""
+    keys = keys_of(section)
+    return all(axis in keys and keys[axis].required for axis in "xy")
+
+
 def is_section(hint: Any) -> bool:
     return isinstance(hint, type) and dataclasses.is_dataclass(hint)
 

@@ -95,4 +95,7 @@ def _file_reference(reader: SectionReader, name: str) -> Node | None:
         return None
     if isinstance(node.value, str):
         return None if plain(node.value) == "auto" else Node({"file": node}, node.line)
-    return node if node.get("file") else None
+    is_flat = isinstance(node.value, dict) and all(
+        isinstance(entry.value, str) for entry in node.value.values()
+    )
+    return node if is_flat or node.get("file") else None

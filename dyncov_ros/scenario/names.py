@@ -18,6 +18,8 @@ _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff\ufffe\uf
 
 def check_robot_name(name: str) -> None:
     """Raise FieldError, with a name that would do, unless ROS and Gazebo both take this one."""
+    if not name:
+        raise FieldError("name", "must not be empty")
     if len(name) > MAX_ROBOT_NAME_LENGTH:
         cause = f"is past the limit of {MAX_ROBOT_NAME_LENGTH} characters"
     elif re.fullmatch(RESERVED_ROBOT_NAME, name):

@@ -8,6 +8,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from dyncov_ros.scenario.columns import GAIN, GROWTH_RATE, NAME, SERVICE_RATE, Column, squash
 from dyncov_ros.scenario.fields import FieldError, Section, key
 from dyncov_ros.scenario.geography import GeoPoint
@@ -40,67 +42,73 @@ class PoiFile(PlaceFile):
 def read_places(source: PlaceFile, origin: GeoPoint | None) -> tuple[Place, ...]:
     """Virtual POIs. Without a name column they are called v1, v2 and so on."""
     table = _read(source, origin, [])
-    return _build(Place, table, "v", gain_db=_optional_numbers(table, GAIN, source.gain_db))
+    return _build(Place, table, _place_values(table, source, "v"))
 
 
 def read_pois(source: PoiFile, origin: GeoPoint | None, robots: Sequence[str]) -> tuple[Poi, ...]:
     """Every POI in the file, or an error. Without a name column they are p1, p2 and so on."""
     table = _read(source, origin, [GROWTH_RATE, SERVICE_RATE, *map(_rate_column, robots)])
-    growth_rates = _optional_numbers(table, GROWTH_RATE, source.growth_rate)
-    if None in growth_rates:
-        remedy = (
-            f"or give a default in the scenario: pois: {{file: {source.file.name}, growth_rate: 1}}"
-        )
-        if GROWTH_RATE in table:
-            raise table.error(
-                growth_rates.index(None), f"growth_rate: is empty; fill it in, {remedy}"
-            )
-        headers = ", ".join(map(quoted, table.layout.headers[:20]))
-        cause = f"no column 'growth_rate' among {headers}; add one, {remedy}"
-        raise error_at(table.path, table.layout.line, cause)
-    return _build(
-        Poi,
-        table,
-        "p",
-        gain_db=_optional_numbers(table, GAIN, source.gain_db),
-        growth_rate=growth_rates,
-        service_rate=_service_rates(table, robots),
-    )
+    # Rates by robot are taken out first, so that their commas are not judged as decimal commas.
+    service_rates = _service_rates(table, robots)
+    values = _place_values(table, source, "p")
+    values |= {"growth_rate": _growth_rates(table, source), "service_rate": service_rates}
+    return _build(Poi, table, values)
 
 
 def _read(source: PlaceFile, origin: GeoPoint | None, more: list[Column]) -> Table:
     optional = [NAME, GAIN, *more]
-    table = read_table(source.file, origin, MAX_POIS, optional=optional, encoding=source.encoding)
-    for line, cause in table.ragged.items():
-        raise error_at(table.path, line, cause)
-    for line, cells in table.commented.items():
-        first = cells[0].strip()
-        if table.layout.places.get(NAME.name) == [0] and not re.match(r"[#/%]+(\s|$)", first):
-            cause = (
-                f"{quoted(first)} may be a name or the start of a comment; put it in double "
-                "quotes to keep the POI, or a space after the comment mark to leave it out"
-            )
-            raise error_at(table.path, line, cause)
-        log.warning("%s, line %d: %s is commented out", table.path, line, quoted(first))
-    return table
+    return read_table(source.file, origin, MAX_POIS, optional=optional, encoding=source.encoding)
 
 
-def _build(kind: type, table: Table, prefix: str, **columns: list[Any]) -> tuple[Any, ...]:
-    names = table.cells.get(NAME.name) or [f"{prefix}{row + 1}" for row in range(len(table))]
+def _build(kind: type, table: Table, values: dict[str, list[Any]]) -> tuple[Any, ...]:
     places = []
-    first_rows: dict[str, int] = {}
-    for row, (x, y) in enumerate(table.complete_positions().tolist()):
-        name = names[row].strip()
-        if first_rows.setdefault(name, row) != row:
-            first = table.lines[first_rows[name]]
-            raise table.error(
-                row, f"the name {quoted(name)} is repeated; it is first on line {first}"
-            )
+    for row in range(len(table)):
         try:
-            places.append(kind(name=name, x=x, y=y, **{k: v[row] for k, v in columns.items()}))
+            places.append(kind(**{name: column[row] for name, column in values.items()}))
         except FieldError as error:
             raise table.error(row, str(error)) from error
     return tuple(places)
+
+
+def _place_values(table: Table, source: PlaceFile, prefix: str) -> dict[str, list[Any]]:
+    positions = table.complete_positions()
+    names = _names(table, prefix)
+    is_total = names and squash(names[-1]) in ("total", "totals", "sum")
+    if is_total and np.allclose(positions[-1], positions[:-1].sum(axis=0), rtol=1e-3):
+        raise table.error(-1, f"{quoted(names[-1])} is a sum of the rows above; delete it")
+    x, y = positions.T.tolist()
+    gain_db = _optional_numbers(table, GAIN, source.gain_db)
+    return {"name": names, "x": x, "y": y, "gain_db": gain_db}
+
+
+def _names(table: Table, prefix: str) -> list[str]:
+    if NAME not in table:
+        log.info("%s: no column 'name', so names count up from %s1", table.path, prefix)
+        return [f"{prefix}{row + 1}" for row in range(len(table))]
+    lines: dict[str, int] = {}
+    for row, cell in enumerate(table.cells[NAME.name]):
+        name = cell.replace("\N{NO-BREAK SPACE}", " ").strip()
+        if not name:
+            raise table.error(row, "name: must not be empty")
+        if name in lines:
+            cause = f"the name {quoted(name)} is repeated; it is first on line {lines[name]}"
+            raise table.error(row, cause)
+        lines[name] = table.lines[row]
+    return list(lines)
+
+
+def _growth_rates(table: Table, source: PoiFile) -> list[float | None]:
+    rates = _optional_numbers(table, GROWTH_RATE, source.growth_rate)
+    if None not in rates:
+        return rates
+    remedy = (
+        f"or give a default in the scenario: pois: {{file: {source.file.name}, growth_rate: 1}}"
+    )
+    if GROWTH_RATE in table:
+        raise table.error(rates.index(None), f"growth_rate: is empty; fill it in, {remedy}")
+    headers = ", ".join(map(quoted, table.layout.headers[:20]))
+    cause = f"no column 'growth_rate' among {headers}; add one, {remedy}"
+    raise error_at(table.path, table.layout.line, cause)
 
 
 def _optional_numbers(table: Table, column: Column, default: float | None) -> list[float | None]:

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any, Literal, get_args, get_origin
 
 from dyncov_ros.scenario import limits, names
-from dyncov_ros.scenario.fields import Key, Position, is_section, keys_of
+from dyncov_ros.scenario.fields import Key, Position, is_placed, is_section, keys_of
 from dyncov_ros.scenario.geography import GeoPoint
 from dyncov_ros.scenario.load import FORMAT
 from dyncov_ros.scenario.poi import Place, Poi
@@ -55,9 +55,7 @@ def _section(kind: type) -> Schema:
             "not": {"type": "string", "pattern": f"^({names.RESERVED_ROBOT_NAME})$"},
             "maxLength": names.MAX_ROBOT_NAME_LENGTH,
         }
-    return (
-        _placed(properties, required) if {"x", "y"} <= set(keys) else _object(properties, required)
-    )
+    return _placed(properties, required) if is_placed(kind) else _object(properties, required)
 
 
 def _object(properties: Schema, required: list[str]) -> Schema:

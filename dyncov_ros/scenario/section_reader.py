@@ -10,7 +10,7 @@ from typing import Any, Literal, TypeVar, get_args, get_origin
 import numpy as np
 
 from dyncov_ros.errors import InputError
-from dyncov_ros.scenario.fields import FieldError, Key, Position, is_section, keys_of
+from dyncov_ros.scenario.fields import FieldError, Key, Position, is_placed, is_section, keys_of
 from dyncov_ros.scenario.geography import NEEDS_ORIGIN, TOO_FAR, GeoPoint
 from dyncov_ros.scenario.scalars import parse_scalar
 from dyncov_ros.scenario.wording import error_at, quoted, suggestion
@@ -40,10 +40,9 @@ class SectionReader:
     def section(self, kind: type[_Section], node: Node, keys: Keys = (), **given: Any) -> _Section:
         """Build a dataclass from a mapping. `given` holds the values that are read already."""
         declared = keys_of(kind)
-        is_placed = "x" in declared and "y" in declared
-        entries = self.entries(node, keys, [*declared, *_DEGREES] if is_placed else declared)
+        entries = self.entries(node, keys, [*declared, *_DEGREES] if is_placed(kind) else declared)
         values = dict(given)
-        if is_placed:
+        if is_placed(kind):
             values["x"], values["y"] = self._coordinates(node, keys)
         for name, key in declared.items():
             if name in values:
@@ -89,7 +88,7 @@ class SectionReader:
             spellings = [Path(each).expanduser() for each in (text, text.replace("\\", "/"))]
             paths = [self.path.absolute().parent / spelling for spelling in spellings]
             found = next((path for path in paths if path.exists()), None)
-        except (OSError, RuntimeError) as error:
+        except (OSError, RuntimeError, ValueError) as error:
             raise self.error(keys, f"cannot look for {quoted(text)}: {error}") from error
         if found is None:
             raise self.error(keys, f"no such file: {str(paths[0])!r}")

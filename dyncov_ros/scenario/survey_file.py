@@ -1,7 +1,7 @@
 """Reading the survey that a scenario names."""
 
+import itertools
 import logging
-from datetime import UTC, datetime
 from pathlib import Path
 
 import numpy as np
@@ -18,6 +18,7 @@ from dyncov_ros.scenario.scenario import Scenario
 from dyncov_ros.scenario.survey import Survey
 from dyncov_ros.scenario.table import Table
 from dyncov_ros.scenario.table_file import AXES, read_table
+from dyncov_ros.scenario.timestamps import sort_keys
 from dyncov_ros.scenario.unit_slips import survey_slips
 from dyncov_ros.scenario.wording import quoted
 
@@ -80,27 +81,18 @@ def _lost(table: Table) -> Bools:
 
 
 def _times(table: Table, needed: Bools) -> Floats | None:
-    """Values that sort the rows by time, if each needed row has a number or an ISO 8601 date."""
+    """Values that sort the rows by time. Only the `needed` rows must have one."""
     if TIME not in table:
         return None
+    keys = sort_keys(list(itertools.compress(table.cells[TIME.name], needed)))
+    if keys is None:
+        log.warning(
+            "%s: samples stay in file order, since a time under %s is unreadable or ambiguous; "
+            "write seconds, or dates such as 2024-01-31 13:45:00",
+            table.path,
+            quoted(table.header(TIME)),
+        )
+        return None
     times = np.zeros(len(table))
-    cells = table.cells[TIME.name]
-    for row in np.flatnonzero(needed).tolist():
-        try:
-            times[row] = _time(cells[row].strip())
-        except ValueError:
-            log.info(
-                "%s, line %d: %s is no number or ISO 8601 date, so samples stay in file order",
-                table.path,
-                table.lines[row],
-                quoted(cells[row]),
-            )
-            return None
+    times[needed] = keys
     return times
-
-
-def _time(cell: str) -> float:
-    if cell[4:5] not in ("-", "/"):
-        return float(cell.replace(",", "."))
-    moment = datetime.fromisoformat(cell.replace("/", "-"))
-    return (moment if moment.tzinfo else moment.replace(tzinfo=UTC)).timestamp()

@@ -1,7 +1,9 @@
 """The columns read from a table, and turning their text into numbers and positions."""
 
 import itertools
+import logging
 import math
+import re
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -19,13 +21,15 @@ from dyncov_ros.scenario.table_layout import (
 from dyncov_ros.scenario.table_numbers import AmbiguousNumberError, NumberStyle
 from dyncov_ros.scenario.wording import error_at, quoted
 
+log = logging.getLogger(__name__)
+
 
 @dataclass
 class Table:
     """The wanted columns of a file of positions, as text.
 
     `lines` has each row's line number. `ragged` has the cause, by line, for rows that do not fit
-    the header, and `commented` the cells of comments that do; neither kind is among the rows.
+    the header, and `commented` the first cell of comments that do. Neither is among the rows.
     """
 
     path: Path
@@ -35,7 +39,7 @@ class Table:
     cells: dict[str, list[str]] = field(default_factory=dict)
     lines: list[int] = field(default_factory=list)
     ragged: dict[int, str] = field(default_factory=dict)
-    commented: dict[int, list[str]] = field(default_factory=dict)
+    commented: dict[int, str] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -58,20 +62,14 @@ class Table:
             suits = "per second" if column.is_rate else next(iter(column.units))
             cause = f"{quoted(self.header(column))} is in {quoted(unit)}; convert it to {suits}"
             raise error_at(self.path, self.layout.line, cause)
-        values = np.empty(len(self))
-        has_commas = self._style != NumberStyle()
-        for row, cell in enumerate(self.cells[column.name]):
-            try:
-                if not ((has_commas and "." in cell) or "_" in cell):
-                    values[row] = float(cell) * factor
-                    continue
-            except ValueError:
-                pass
-            try:
-                values[row] = self._style.parse(cell, column, factor)
-            except AmbiguousNumberError as error:
-                raise self.error(row, f"{column.name}: {error}") from error
-        return values
+        values: list[float] = []
+        parse = self._style.parse
+        try:
+            for cell in self.cells[column.name]:
+                values.append(parse(cell, column, factor))
+        except AmbiguousNumberError as error:
+            raise self.error(len(values), f"{column.name}: {error}") from error
+        return np.array(values, dtype=float)
 
     def complete_numbers(self, column: Column, may_be_blank: bool = False) -> Floats:
         """A column in which a cell without a number is an error. Blank cells are NaN."""
@@ -92,8 +90,7 @@ class Table:
 
     def complete_positions(self) -> Floats:
         """Rows of x and y in metres, from a file in which no row may be skipped."""
-        for line, cause in self.ragged.items():
-            raise error_at(self.path, line, cause)
+        self._check_none_skipped()
         positions = self.positions()
         for row in np.flatnonzero(np.isnan(positions).any(axis=1)).tolist():
             for axis in self.axes:
@@ -105,9 +102,19 @@ class Table:
     def error(self, row: int, cause: str) -> InputError:
         return error_at(self.path, self.lines[row], cause)
 
+    def _check_none_skipped(self) -> None:
+        for line, cause in self.ragged.items():
+            raise error_at(self.path, line, cause)
+        for line, first in self.commented.items():
+            if self.layout.begins_with_name and not re.match(r"[#/%]+(\s|$)", first):
+                cause = (
+                    f"{quoted(first)} may be a name or the start of a comment; put it in double "
+                    "quotes to keep the row, or put a space after the comment mark to leave it out"
+                )
+                raise error_at(self.path, line, cause)
+            log.warning("%s, line %d: %s is commented out", self.path, line, quoted(first))
+
     @cached_property
     def _style(self) -> NumberStyle:
         numeric = [self.cells[name] for name, each in self.columns.items() if each.is_number]
-        if not any("," in "".join(cells) for cells in numeric):
-            return NumberStyle()
         return NumberStyle.of(itertools.chain(*numeric), self.layout.delimiter)

@@ -11,7 +11,8 @@ from dyncov_ros.scenario.geography import NEEDS_ORIGIN, GeoPoint
 from dyncov_ros.scenario.limits import MAX_ROW_LENGTH, MAX_TABLE_BYTES
 from dyncov_ros.scenario.table import Table
 from dyncov_ros.scenario.table_layout import (
-    COMMENT_MARKS,
+    COMMENT,
+    NUMBER,
     SPACES,
     Layout,
     find_layout,
@@ -22,7 +23,7 @@ from dyncov_ros.scenario.wording import error_at, quoted
 AXES = (X, Y, LATITUDE, LONGITUDE)
 
 _SPARE_LINES = 20_000
-_RULE = re.compile(r"[-=_+:|,;\s]*")
+_RULE = re.compile(r"[-=_+:|,;`\s]*")
 _NUMBERED_NAME = re.compile(r"\s*#\d")
 
 
@@ -104,7 +105,7 @@ def _fill(table: Table, lines: list[str]) -> None:
     for number, cells in _rows(table, lines):
         if len(cells) != width:
             # With spaces between cells, there is no telling which one is absent.
-            if layout.delimiter == SPACES or _has_content("".join(cells[width:])):
+            if layout.delimiter == SPACES or _has_content(cells[width:]):
                 table.ragged[number] = _ragged_cause(layout, cells)
                 continue
             cells += [""] * (width - len(cells))
@@ -117,13 +118,12 @@ def _rows(table: Table, lines: list[str]) -> Iterator[tuple[int, list[str]]]:
     """Each row's line and cells, passing over blanks, rules, comments and repeats of the header."""
     layout = table.layout
     header = lines[layout.line - 1]
-    name_is_first = layout.places.get("name") == [0]
     numbered = enumerate(lines[layout.line :], layout.line + 1)
     following = (line for _, line in numbered)
     for number, line in numbered:
         if line == header or _RULE.fullmatch(line):
             continue
-        is_comment = line.lstrip().startswith(COMMENT_MARKS)
+        is_comment = COMMENT.match(line)
         try:
             cells = layout.split(line, iter(()) if is_comment else following)
         except csv.Error as error:
@@ -131,23 +131,25 @@ def _rows(table: Table, lines: list[str]) -> Iterator[tuple[int, list[str]]]:
                 continue
             raise error_at(table.path, number, "a quote opens here and is not closed") from error
         if is_comment:
-            if not _has_position(table, cells):
+            if not _looks_like_row(table, cells):
                 continue
-            if not (name_is_first and _NUMBERED_NAME.match(line)):
-                table.commented[number] = cells
+            if not (layout.begins_with_name and _NUMBERED_NAME.match(line)):
+                table.commented[number] = cells[0].strip()
                 continue
-        elif '"' in line and not _has_content("".join(cells)) and not _has_position(table, cells):
+        # A spreadsheet quotes a comment that holds a comma, and may quote empty cells.
+        elif '"' in line and not _has_content(cells) and not _looks_like_row(table, cells):
             continue
         yield number, cells
 
 
-def _has_content(text: str) -> bool:
-    return bool(text.strip()) and not text.lstrip().startswith(COMMENT_MARKS)
+def _has_content(cells: list[str]) -> bool:
+    text = "".join(cells)
+    return bool(text.strip()) and not COMMENT.match(text)
 
 
-def _has_position(table: Table, cells: list[str]) -> bool:
+def _looks_like_row(table: Table, cells: list[str]) -> bool:
     places = [table.layout.places[axis.name][0] for axis in table.axes]
-    return all(at < len(cells) and re.match(r"\W*\d", cells[at]) for at in places)
+    return max(places) < len(cells) and any(NUMBER.fullmatch(cells[at]) for at in places)
 
 
 def _ragged_cause(layout: Layout, cells: list[str]) -> str:

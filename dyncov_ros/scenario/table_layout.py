@@ -4,21 +4,25 @@ import csv
 import itertools
 import re
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
 from dyncov_ros.errors import InputError
-from dyncov_ros.scenario.columns import Column, squash
+from dyncov_ros.scenario.columns import GROWTH_RATE, NAME, RSSI, SERVICE_RATE, Column, squash
 from dyncov_ros.scenario.wording import error_at, quoted
 
 SPACES = " "
-COMMENT_MARKS = ("#", "//", "%")
-LINES_ABOVE_HEADER = 200
+# A spreadsheet's error, such as #N/A or #DIV/0!, is no comment.
+COMMENT = re.compile(r"\s*(#(?!N/A|[A-Z/0]{3,5}[!?])|//|%)")
+NUMBER = re.compile(r"\W*\d[\d\W]*(?:[a-zA-Z]{1,3}[-+\d\s]*)?")
 
+_LINES_ABOVE_HEADER = 200
 _DELIMITERS = (",", ";", "\t", "|", SPACES)
-_MOST_HEADER_CELLS = 5_000
+_MOST_HEADER_CELLS = 2_000
 # A quoted cell, or a word together with a unit that follows it.
 _WORD = re.compile(r'"((?:[^"]|"")*)"|(\S+(?: [(\[][^()\[\]]{0,20}[)\]]| dBm?(?!\S))?)')
+_OPEN_QUOTE = re.compile(r'(^|[,;\t])"([^"]|"")*$')
 _WIDE_GAP = re.compile(r"\s{2,}|\t")
 
 
@@ -31,6 +35,10 @@ class Layout:
     headers: list[str]
     places: dict[str, list[int]]
 
+    @property
+    def begins_with_name(self) -> bool:
+        return NAME.rank(self.headers[0]) is not None
+
     def split(self, line: str, following: Iterator[str]) -> list[str]:
         """A row's cells. A quoted cell with line breaks takes more lines from `following`."""
         if self.delimiter == SPACES:
@@ -38,7 +46,8 @@ class Layout:
             words = _words(line)
             if len(words) > width and words[width].startswith("#"):
                 return words[:width]
-            return words if len(words) == width else _WIDE_GAP.split(line.strip())
+            wide = _WIDE_GAP.split(line.strip())
+            return wide if len(words) != width == len(wide) else words
         if '"' not in line:
             return line.split(self.delimiter)
         try:
@@ -49,6 +58,14 @@ class Layout:
                 raise
             return _split_quoted(iter([line]), self.delimiter)
 
+    def is_data(self, line: str) -> bool:
+        """Whether a line has a number under one of the wanted headers."""
+        with suppress(csv.Error):
+            cells = self.split(line, iter(()))
+            places = [place for place, *_ in self.places.values() if place < len(cells)]
+            return any(NUMBER.fullmatch(cells[place]) for place in places)
+        return False
+
 
 def find_layout(
     path: Path,
@@ -57,31 +74,62 @@ def find_layout(
     lacking: Callable[[set[str]], list[Column]],
     advice: str,
 ) -> Layout:
-    """The first header in which no column is `lacking`, preferring one that is no comment."""
-    numbered = [pair for pair in enumerate(lines[:LINES_ABOVE_HEADER], 1) if pair[1].strip()]
-    if not numbered:
+    """The header in which no column is `lacking`.
+
+    It is the last such line above the data, since a title may mention the columns too.
+    """
+    rows, comments = _candidates(lines)
+    if not rows and not comments:
         raise InputError(f"{path}: is empty; it needs a header row at the least")
-    # NumPy and gnuplot write the header as a comment, the last one above the data.
-    comments = [pair for pair in numbered if pair[1].lstrip().startswith(COMMENT_MARKS)]
-    above_data = [pair for at, pair in enumerate(comments) if pair == numbered[at]]
-    candidates = [pair for pair in numbered if pair not in comments]
-    candidates += [(number, line.lstrip("#/% \t")) for number, line in reversed(above_data)]
-    nearest = None
-    for number, line in candidates:
-        for delimiter, headers in _readings(line, columns):
-            layout = Layout(number, delimiter, headers, _places(headers, columns))
-            if not lacking(set(layout.places)):
-                return layout
-            if nearest is None or len(layout.places) > len(nearest.places):
-                nearest = layout
+    found = nearest = None
+    # NumPy and gnuplot write the header as a comment.
+    for candidates in (rows, comments):
+        for number, line in candidates:
+            if found and found.is_data(line):
+                break
+            layouts = [
+                Layout(number, delimiter, headers, _places(headers, columns))
+                for delimiter, headers in _readings(line, columns)
+            ]
+            found = next((each for each in layouts if not lacking(set(each.places))), found)
+            nearest = max(filter(None, [nearest, *layouts]), key=_fit, default=None)
+        if found:
+            return found
     if nearest is None or not nearest.places:
         wanted = ", ".join(column.header or column.name for column in lacking(set()))
-        number, line = candidates[0]
+        number, line = (rows or comments)[0]
         cause = f"found {quoted(line)} but no header row with the columns {wanted}"
         raise error_at(path, number, cause + advice)
     absent = " or ".join(quoted(each.header or each.name) for each in lacking(set(nearest.places)))
     present = ", ".join(map(quoted, nearest.headers[:20]))
     raise error_at(path, nearest.line, f"no column {absent} among {present}{advice}")
+
+
+def _fit(layout: Layout) -> int:
+    return len(layout.places)
+
+
+def _candidates(lines: Sequence[str]) -> tuple[list[tuple[int, str]], list[tuple[int, str]]]:
+    """The first rows, and the comments above them, each with the number of its last line."""
+    rows: list[tuple[int, str]] = []
+    comments = []
+    number = 0
+    while number < min(len(lines), _LINES_ABOVE_HEADER):
+        line = lines[number]
+        number += 1
+        if COMMENT.match(line) and not rows:
+            comments.append((number, line.lstrip("#/% \t")))
+        elif line.strip() and not COMMENT.match(line):
+            # A spreadsheet quotes a header that is wrapped within its cell.
+            while _OPEN_QUOTE.search(line) and line.count('"') % 2 and _closes(lines, number):
+                line += " " + lines[number]
+                number += 1
+            rows.append((number, line))
+    return rows, comments
+
+
+def _closes(lines: Sequence[str], index: int) -> bool:
+    return index < min(len(lines), _LINES_ABOVE_HEADER) and '"' in lines[index]
 
 
 def _readings(line: str, columns: Sequence[Column]) -> Iterator[tuple[str, list[str]]]:
@@ -119,12 +167,13 @@ def _words(line: str) -> list[str]:
 
 def _join_known(words: list[str], columns: Sequence[Column]) -> list[str]:
     """Put the two words of a header such as `Growth rate` back together."""
+    known = [*columns, GROWTH_RATE, SERVICE_RATE, RSSI, NAME]
     joined: list[str] = []
     for word in words[: _MOST_HEADER_CELLS + 1]:
         pair = (
             f"{joined[-1]} {word}" if joined and squash(joined[-1]) and word[:1].isalpha() else ""
         )
-        if pair and any(column.rank(pair) is not None for column in columns):
+        if pair and any(column.rank(pair) is not None for column in known):
             joined[-1] = pair
         else:
             joined.append(word)

@@ -21,6 +21,13 @@ _SPACERS = re.compile(r"['\u2019 ]")
 _EITHER_MARK = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
 _GROUPED = {mark: re.compile(rf"[1-9]\d{{0,2}}(\{mark}\d{{2,3}})*\{mark}\d{{3}}") for mark in ".,"}
 _OTHER_MARK = {".": ",", ",": "."}
+_SURELY_DECIMAL = {
+    mark: re.compile(rf"(?<![\d.,])(?![1-9]\d{{0,2}}\{mark}\d{{3}}(?!\d))\d*\{mark}\d+(?![\d.,])")
+    for mark in ".,"
+}
+_SURELY_GROUPING = {
+    mark: re.compile(rf"\{mark}\d{{3}}\{other}\d") for mark, other in _OTHER_MARK.items()
+}
 
 
 class AmbiguousNumberError(Exception):
@@ -37,16 +44,13 @@ class NumberStyle:
     @classmethod
     def of(cls, cells: Iterable[str], delimiter: str) -> "NumberStyle":
         """Judge by the cells that can be read in one way only, and then by the delimiter."""
-        decimal, grouping = set(), set()
-        for cell in set(cells):
-            match = _NUMBER.fullmatch(plain(cell))
-            digits = match["digits"] if match else ""
-            marks = re.sub("[^.,]", "", digits)
-            if len(set(marks)) == 2:
-                decimal.add(marks[-1])
-                grouping.add(marks[0])
-            elif len(marks) == 1 and not _EITHER_MARK.fullmatch(digits):
-                decimal.add(marks)
+        text = "\n".join(cells)
+        if "," not in text:
+            return cls()
+        marks = [mark for mark in ".," if mark in text]
+        decimal = {mark for mark in marks if _SURELY_DECIMAL[mark].search(text)}
+        grouping = {mark for mark in marks if _SURELY_GROUPING[mark].search(text)}
+        decimal |= {_OTHER_MARK[mark] for mark in grouping}
         if not decimal and delimiter == ";":
             decimal.add(",")
         if decimal == {"."} and delimiter == ",":
@@ -55,7 +59,17 @@ class NumberStyle:
 
     def parse(self, cell: str, column: Column, header_factor: float) -> float:
         """The cell's value in the column's own unit, or NaN if it holds no such number."""
-        text = plain(cell)
+        if len(self.decimal) == 1 and "_" not in cell:
+            try:
+                if "." in self.decimal:
+                    return float(cell) * header_factor
+                if "." not in cell:
+                    return float(cell.replace(",", ".")) * header_factor
+            except ValueError:
+                pass
+        return self._parse_unusual(plain(cell), column, header_factor)
+
+    def _parse_unusual(self, text: str, column: Column, header_factor: float) -> float:
         try:
             if "°" in column.units and (match := _SEXAGESIMAL.fullmatch(text.replace(",", "."))):
                 size = float(match[2]) + float(match[3]) / 60 + float(match[4] or 0) / 3600

@@ -21,6 +21,7 @@ _MARKS = {
 _NOT_TEXT = {
     b"PK\x03\x04": "a spreadsheet workbook or a zip archive; save it as CSV",
     b"\xd0\xcf\x11\xe0": "a spreadsheet workbook; save it as CSV",
+    b"#ROSBAG V": "a ROS 1 bag; only rosbag2 recordings are read",
     b"\x1f\x8b": "compressed; unpack it first",
 }
 
@@ -53,13 +54,18 @@ def _decode(path: Path, content: bytes, stated: str | None) -> str:
             raise error_at(path, line, f"is not valid {encoding}") from error
     except (LookupError, ValueError) as error:
         raise InputError(f"{path}: cannot be read as {quoted(str(encoding))}") from error
+    damaged = content.decode("utf-8", errors="replace")
+    faults = damaged.count("\ufffd")
+    # Text in a code page hardly ever forms valid UTF-8 beyond ASCII.
+    is_utf8 = len(damaged) - len(damaged.encode("ascii", errors="ignore")) > 2 * faults
     if b"\0" not in content:
         log.warning(
-            "%s, line %d: not UTF-8, so read as Windows-1252; if names look wrong, save as UTF-8",
+            "%s, line %d: not valid UTF-8, so %s; if names look wrong, save it as UTF-8",
             path,
             line,
+            "stray bytes are replaced" if is_utf8 else "read as Windows-1252",
         )
-    return content.decode("cp1252", errors="replace")
+    return damaged if is_utf8 else content.decode("cp1252", errors="replace")
 
 
 def _unmarked_utf16(content: bytes) -> str | None:

@@ -30,6 +30,11 @@ def scenario_slips(scenario: Scenario) -> Iterator[str]:
         yield f"link.noise_dbm: {link.noise_dbm:g} is not negative; is it in watts?"
     if link.snr_threshold_db >= 100:
         yield f"link.snr_threshold_db: {link.snr_threshold_db:g} looks like a plain ratio, not dB"
+    if link.tx_duration_s > scenario.max_period_s:
+        yield (
+            f"link.tx_duration_s: {link.tx_duration_s:g} is longer than max_period_s, "
+            f"{scenario.max_period_s:g}; is it in milliseconds?"
+        )
     if strong := [each for each in scenario.robots if each.max_tx_power_w > _STRONGEST_RADIO_W]:
         yield (
             f"robots[{strong[0].name}].max_tx_power_w: {strong[0].max_tx_power_w:g} W is more "

@@ -22,6 +22,7 @@ _PLAIN_TAGS = {None, "!"} | {
 }
 _NULLS = {"", "~", "null", "Null", "NULL"}
 _MERGE_KEY = "<<"
+_TOO_DEEP = f"nested past the limit of {MAX_YAML_DEPTH} levels"
 
 
 @dataclass(slots=True)
@@ -68,12 +69,18 @@ def read_yaml(path: Path) -> Node:
 
 def _syntax_error(path: Path, text: str, error: yaml.MarkedYAMLError) -> InputError:
     line = error.problem_mark.line if error.problem_mark else 0
+    # Newer versions of libyaml look ahead, and can meet their own limit before we meet ours.
+    if "nesting depth" in str(error.problem):
+        return error_at(path, line + 1, _TOO_DEEP)
     cause = f"not valid YAML: {error.problem}"
     if error.context and error.context_mark and error.context_mark.line != line:
         cause += f" ({error.context} from line {error.context_mark.line + 1})"
     culprit = "".join(text.split("\n")[line : line + 1])
-    if set(culprit.removesuffix(culprit.lstrip())) - {" "}:
-        cause += "; indent with plain spaces, not tabs"
+    if culprit.lstrip(" ").startswith("\t"):
+        cause += "; indent with spaces, not tabs"
+    elif "\N{NO-BREAK SPACE}" in text:
+        pasted = text.count("\n", 0, text.index("\N{NO-BREAK SPACE}")) + 1
+        cause += f"; line {pasted} has a no-break space, which YAML does not take for a space"
     return error_at(path, line + 1, cause)
 
 
@@ -104,7 +111,7 @@ class _Composer:
         if isinstance(event, yaml.ScalarEvent):
             node = Node(event.value, line, bool(event.style))
         elif depth > MAX_YAML_DEPTH:
-            raise error_at(self.path, line, f"nested past the limit of {MAX_YAML_DEPTH} levels")
+            raise error_at(self.path, line, _TOO_DEEP)
         elif isinstance(event, yaml.SequenceStartEvent):
             node = Node(list(self._children(depth)), line)
         else:
