@@ -3,15 +3,17 @@
 import dataclasses
 import types
 from collections.abc import Mapping
-from functools import cache
 from typing import Any, Literal, Union, get_args, get_origin, get_type_hints
 
+_FIELD_TYPES: dict[Any, dict[str, Any]] = {}
 
-@cache
+
 def field_types(kind: Any) -> dict[str, Any]:
     """The type of each field of a dataclass."""
-    hints = get_type_hints(kind)
-    return {field.name: hints[field.name] for field in dataclasses.fields(kind)}
+    if kind not in _FIELD_TYPES:
+        hints = get_type_hints(kind)
+        _FIELD_TYPES[kind] = {field.name: hints[field.name] for field in dataclasses.fields(kind)}
+    return _FIELD_TYPES[kind]
 
 
 def to_document(value: Any) -> Any:

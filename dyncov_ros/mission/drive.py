@@ -22,7 +22,7 @@ Routine = Generator[float, None, None]
 Attempt = Generator[float, None, bool]
 Send = Callable[[Topic, Any], None]
 
-_POSE_TIMEOUT_S = 1.0
+POSE_TIMEOUT_S = 1.0
 _STALL_S = 60.0
 _PROGRESS_M = 0.05
 _ASTRAY_M = 0.5
@@ -40,7 +40,7 @@ class Senses:
 
     @property
     def located(self) -> bool:
-        return self.now - self.pose_s <= _POSE_TIMEOUT_S
+        return self.now - self.pose_s <= POSE_TIMEOUT_S
 
     def read(self, topic: Topic, body: Any) -> None:
         if topic is Topic.POSE and math.isfinite(body.x + body.y + body.yaw):

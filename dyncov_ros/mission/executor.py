@@ -13,6 +13,7 @@ from dyncov_ros.mission.messages import (
     Ack,
     MeasuredBacklog,
     Mode,
+    Pose,
     Report,
     RobotStatus,
     ServiceEvent,
@@ -71,6 +72,10 @@ class Executor(Agent):
         self._rerouted = self._confirm = self._arrived = False
         self._measured_s = self._lap_left_s = -math.inf
         self._told: tuple[object, ...] = ()
+
+    @property
+    def pose(self) -> Pose | None:
+        return self._senses.pose if self._senses.located else None
 
     @property
     def status(self) -> RobotStatus:

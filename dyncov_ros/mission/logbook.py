@@ -24,7 +24,8 @@ class Logbook:
 
     def note(self, section: str, record: Any) -> None:
         """Add to the visits, samples, transmissions or laps of the next entry."""
-        self.draft = replace(self.draft, **{section: (*getattr(self.draft, section), record)})
+        records: Any = (*getattr(self.draft, section), record)
+        self.draft = replace(self.draft, **{section: records})
 
     def seal(self) -> None:
         if self.draft != LogEntry(self.draft.number):

@@ -19,6 +19,9 @@ class Mode(IntEnum):
     STOP = 2
 
 
+MODE_VERBS = {"pause": Mode.PAUSE, "resume": Mode.RUN, "stop": Mode.STOP}
+
+
 @dataclass(frozen=True, slots=True)
 class Pose:
     x: float

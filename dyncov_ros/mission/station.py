@@ -58,6 +58,10 @@ class Station(Agent):
         self._open(_Books(SampleQueue(epoch)))
 
     @property
+    def issued(self) -> IssuedPlan | None:
+        return self._books.plan
+
+    @property
     def accounts(self) -> dict[str, Account]:
         return self._books.accounts
 
@@ -86,11 +90,11 @@ class Station(Agent):
         troubles += [f"ignoring unknown robot {name!r}" for name in sorted(self._strangers)]
         if not self._handover:
             troubles.append("waiting for a plan")
-        values = tuple(
+        delivery = [
             (f"{name} delivered", f"{contact.tx_delivered} of {contact.tx_attempts}")
             for name, contact in self.contacts.items()
-        )
-        values += (("visits", sum(account.visits for account in self.accounts.values())),)
+        ]
+        values = (("visits", sum(account.visits for account in self.accounts.values())), *delivery)
         return Health(Level.WARN if troubles else Level.OK, "; ".join(troubles) or "ok", values)
 
     def state(self) -> dict[str, Any]:

@@ -1,6 +1,7 @@
 """Everything outside the mission's own logic: the robots' bodies and the radio channel."""
 
 import math
+from abc import abstractmethod
 from collections.abc import Collection, Sequence
 
 from dyncov_ros.arrays import Point
@@ -42,19 +43,15 @@ class World(Agent):
         self._sensing_m = sensing_range_m(scenario.site.robot_radius_m, top_mps)
         self._closing_mps = 2 * top_mps
         self.collisions = scenario.simulation.collisions
-        self.beacons = False
 
-    def pose_of(self, robot: str, now: float) -> Pose | None:
-        raise NotImplementedError
+    @abstractmethod
+    def pose_of(self, robot: str, now: float) -> Pose | None: ...
 
     def sense(self, now: float, robots: Collection[str]) -> list[Letter]:
         """What the sensors of these robots read now, and of others that have news."""
         self._break_down(now)
         if self.collisions:
             self._look_around(now)
-        for name in robots if self.beacons else ():
-            if pose := self.pose_of(name, now):
-                self._read_level(name, pose.position)
         return self.take_outbox()
 
     def health(self) -> Health:
@@ -67,8 +64,8 @@ class World(Agent):
             self._drive(name, 0.0, Velocity())
         return self.take_outbox()
 
-    def _drive(self, robot: str, now: float, velocity: Velocity) -> None:
-        raise NotImplementedError
+    @abstractmethod
+    def _drive(self, robot: str, now: float, velocity: Velocity) -> None: ...
 
     def _act(self, now: float, inbox: Sequence[Letter]) -> None:
         for (_, name), body in inbox:

@@ -1,0 +1,43 @@
+cmake_minimum_required(VERSION 3.21)
+project(dyncov_ros)
+
+option(INTERFACES_ONLY "Build just the messages, for a copy that pip installed" OFF)
+
+find_package(ament_cmake REQUIRED)
+find_package(ament_cmake_python REQUIRED)
+find_package(geometry_msgs REQUIRED)
+find_package(rosidl_default_generators REQUIRED)
+find_package(std_msgs REQUIRED)
+
+file(GLOB interfaces CONFIGURE_DEPENDS RELATIVE ${PROJECT_SOURCE_DIR} msg/*.msg srv/*.srv)
+rosidl_generate_interfaces(${PROJECT_NAME} ${interfaces} DEPENDENCIES geometry_msgs std_msgs)
+include(resource/drop_missing_includes.cmake)
+
+if(NOT INTERFACES_ONLY)
+  # ament_python_install_package would clash with the module of the same name that rosidl makes.
+  ament_get_python_install_dir(python_folder)
+  install(DIRECTORY ${PROJECT_NAME} DESTINATION ${python_folder} PATTERN __pycache__ EXCLUDE)
+  install(DIRECTORY config launch resource DESTINATION share/${PROJECT_NAME})
+
+  # Each script names the Python of this build, which may be that of a virtual environment.
+  set(module nodes.main)
+  foreach(program channel_mapper executor iw_radio planner recorder simulator station surveyor)
+    set(argument "\"${program}\"")
+    configure_file(resource/script.py.in scripts/${program} @ONLY FILE_PERMISSIONS
+      OWNER_READ OWNER_WRITE OWNER_EXECUTE GROUP_READ GROUP_EXECUTE WORLD_READ WORLD_EXECUTE)
+    install(PROGRAMS ${PROJECT_BINARY_DIR}/scripts/${program} DESTINATION lib/${PROJECT_NAME})
+  endforeach()
+  set(module cli.main)
+  set(argument "")
+  configure_file(resource/script.py.in scripts/dyncov @ONLY FILE_PERMISSIONS
+    OWNER_READ OWNER_WRITE OWNER_EXECUTE GROUP_READ GROUP_EXECUTE WORLD_READ WORLD_EXECUTE)
+  install(PROGRAMS ${PROJECT_BINARY_DIR}/scripts/dyncov DESTINATION bin)
+
+  if(BUILD_TESTING)
+    find_package(ament_cmake_pytest REQUIRED)
+    ament_add_pytest_test(pytest test TIMEOUT 1800 WORKING_DIRECTORY ${PROJECT_SOURCE_DIR})
+  endif()
+endif()
+
+ament_export_dependencies(rosidl_default_runtime)
+ament_package()

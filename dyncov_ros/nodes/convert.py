@@ -1,0 +1,229 @@
+"""Between the mission's plain types and ROS messages.
+
+A dataclass and the message of the same name are matched field by field. The few that differ
+in shape have a pair of functions here.
+"""
+
+import array
+import dataclasses
+from collections.abc import Callable
+from typing import Any, Literal, NamedTuple, get_args, get_origin
+
+import numpy as np
+from builtin_interfaces.msg import Time
+from geometry_msgs import msg as geometry
+from nav_msgs.msg import Odometry
+from std_msgs.msg import Float64, Header
+
+from dyncov_ros import msg
+from dyncov_ros.arrays import Point
+from dyncov_ros.channel.estimator import Prediction
+from dyncov_ros.channel.grid import Grid
+from dyncov_ros.errors import InputError
+from dyncov_ros.mission.documents import field_types
+from dyncov_ros.mission.forecast import Forecast
+from dyncov_ros.mission.messages import IssuedPlan, Pose, Sample, Velocity
+from dyncov_ros.nodes.rotation import quaternion_of, yaw_of
+from dyncov_ros.planning.plan import Cycle, Plan
+from dyncov_ros.scenario.poi import Poi
+from dyncov_ros.simulation.body import YAW_DIGITS
+
+MAP_FRAME = "map"
+# `virtual` is a keyword of C++, which the messages are generated for too.
+_RENAMED = {"virtual": "is_virtual"}
+
+
+class Codec(NamedTuple):
+    ros_type: Any
+    to_ros: Callable[[Any], Any]
+    from_ros: Callable[[Any], Any]
+
+
+def stamp_of(time_s: float) -> Time:
+    seconds, nanoseconds = divmod(round(max(time_s, 0.0) * 1e9), 10**9)
+    return Time(sec=min(seconds, 2**31 - 1), nanosec=nanoseconds)
+
+
+def seconds_of(stamp: Time) -> float:
+    return float(stamp.sec + stamp.nanosec * 1e-9)
+
+
+def codec_of(kind: Any) -> Codec:
+    """How values of a mission type, or of a tuple of one, cross to ROS and back."""
+    if kind not in _CODECS:
+        _CODECS[kind] = _derive(kind)
+    return _CODECS[kind]
+
+
+def _derive(kind: Any) -> Codec:
+    if get_origin(kind) is tuple:
+        item = codec_of(get_args(kind)[0])
+        return Codec(
+            None,
+            lambda values: [item.to_ros(value) for value in values],
+            lambda values: tuple(item.from_ros(value) for value in values),
+        )
+    if get_origin(kind) is Literal:
+        return codec_of(str)
+    if not dataclasses.is_dataclass(kind):
+        return Codec(None, kind if kind in (bool, float, str) else int, kind)
+    ros_type = getattr(msg, kind.__name__)  # type: ignore[union-attr]
+    fields = [(n, _RENAMED.get(n, n), codec_of(hint)) for n, hint in field_types(kind).items()]
+    build: Any = kind
+    return Codec(
+        ros_type,
+        lambda value: ros_type(**{ros: c.to_ros(getattr(value, n)) for n, ros, c in fields}),
+        lambda message: build(**{n: c.from_ros(getattr(message, ros)) for n, ros, c in fields}),
+    )
+
+
+def point_to_ros(point: Point) -> geometry.Point:
+    return geometry.Point(x=float(point[0]), y=float(point[1]))
+
+
+def pose_to_ros(pose: Pose) -> geometry.Pose:
+    return geometry.Pose(position=point_to_ros(pose.position), orientation=quaternion_of(pose.yaw))
+
+
+def pose_from_ros(pose: geometry.Pose) -> Pose:
+    return Pose(pose.position.x, pose.position.y, round(yaw_of(pose.orientation), YAW_DIGITS))
+
+
+def _odometry(pose: Pose) -> Odometry:
+    odometry = Odometry(child_frame_id="base_link")
+    odometry.pose.pose = pose_to_ros(pose)
+    return odometry
+
+
+def _twist(velocity: Velocity) -> geometry.Twist:
+    twist = geometry.Twist()
+    twist.linear.x, twist.angular.z = float(velocity.linear_mps), float(velocity.angular_radps)
+    return twist
+
+
+def _sample_to_ros(sample: Sample) -> msg.RssiSample:
+    return msg.RssiSample(
+        header=Header(stamp=stamp_of(sample.time_s), frame_id=MAP_FRAME),
+        robot=sample.robot,
+        position=point_to_ros((sample.x, sample.y)),
+        rssi_dbm=float(sample.rssi_dbm),
+        sender_power_dbm=float(sample.sender_power_dbm),
+        lost=sample.lost,
+    )
+
+
+def _sample_from_ros(sample: msg.RssiSample) -> Sample:
+    time_s, at = seconds_of(sample.header.stamp), sample.position
+    levels = (sample.rssi_dbm, sample.sender_power_dbm)
+    return Sample(sample.robot, time_s, at.x, at.y, *levels, sample.lost)
+
+
+def _poi_to_ros(poi: Poi) -> msg.Poi:
+    return msg.Poi(
+        name=poi.name,
+        x=float(poi.x),
+        y=float(poi.y),
+        growth_rate=float(poi.growth_rate),
+        gain_known=poi.gain_db is not None,
+        gain_db=float(poi.gain_db or 0.0),
+        robots=list(poi.service_rate),
+        service_rates=[float(rate) for rate in poi.service_rate.values()],
+    )
+
+
+def _poi_from_ros(poi: msg.Poi) -> Poi:
+    if len(poi.robots) != len(poi.service_rates):
+        raise InputError("service_rates: must have one value for each of robots")
+    return Poi(
+        name=poi.name,
+        x=poi.x,
+        y=poi.y,
+        growth_rate=poi.growth_rate,
+        gain_db=poi.gain_db if poi.gain_known else None,
+        service_rate=dict(zip(poi.robots, poi.service_rates, strict=True)),
+    )
+
+
+def _plan_to_ros(issued: IssuedPlan) -> msg.Plan:
+    plan = issued.plan
+    return msg.Plan(
+        version=issued.version,
+        issued_s=float(issued.issued_s),
+        reason=issued.reason,
+        status=plan.status,
+        objective_j=float(plan.objective_j),
+        lower_bound_j=float(plan.lower_bound_j),
+        robots=codec_of(tuple[Cycle, ...]).to_ros(plan.robots),
+        pois=[_poi_to_ros(poi) for poi in issued.pois],
+        notes=list(plan.notes),
+    )
+
+
+def _plan_from_ros(message: msg.Plan) -> IssuedPlan:
+    plan = Plan(
+        status=message.status,
+        objective_j=message.objective_j,
+        lower_bound_j=message.lower_bound_j,
+        robots=codec_of(tuple[Cycle, ...]).from_ros(message.robots),
+        notes=tuple(message.notes),
+    )
+    pois = tuple(map(_poi_from_ros, message.pois))
+    return IssuedPlan(message.version, message.issued_s, message.reason, plan, pois)
+
+
+def _prediction_to_ros(prediction: Prediction) -> msg.GainPrediction:
+    layers = {name: getattr(prediction, name).tobytes() for name in field_types(Prediction)}
+    return msg.GainPrediction(**{name: array.array("d", data) for name, data in layers.items()})
+
+
+def _prediction_from_ros(message: msg.GainPrediction) -> Prediction:
+    return Prediction(*(np.array(getattr(message, name)) for name in field_types(Prediction)))
+
+
+def _forecast_to_ros(forecast: Forecast) -> msg.ChannelMap:
+    grid = forecast.grid
+    return msg.ChannelMap(
+        sample_count=int(forecast.sample_count),
+        places=[point_to_ros(place) for place in forecast.places],
+        at_places=_prediction_to_ros(forecast.at_places),
+        origin=point_to_ros(grid.origin),
+        resolution_m=grid.resolution,
+        rows=grid.shape[0],
+        columns=grid.shape[1],
+        on_grid=_prediction_to_ros(forecast.on_grid),
+    )
+
+
+def _forecast_from_ros(message: msg.ChannelMap) -> Forecast:
+    origin = (message.origin.x, message.origin.y)
+    return Forecast(
+        message.sample_count,
+        tuple((place.x, place.y) for place in message.places),
+        _prediction_from_ros(message.at_places),
+        Grid(origin, message.resolution_m, (message.rows, message.columns)),
+        _prediction_from_ros(message.on_grid),
+    )
+
+
+_CODECS: dict[Any, Codec] = {
+    Point: Codec(geometry.Point, point_to_ros, lambda point: (point.x, point.y)),
+    Pose: Codec(Odometry, _odometry, lambda odometry: pose_from_ros(odometry.pose.pose)),
+    Velocity: Codec(
+        geometry.Twist, _twist, lambda twist: Velocity(twist.linear.x, twist.angular.z)
+    ),
+    Sample: Codec(msg.RssiSample, _sample_to_ros, _sample_from_ros),
+    Poi: Codec(msg.Poi, _poi_to_ros, _poi_from_ros),
+    IssuedPlan: Codec(msg.Plan, _plan_to_ros, _plan_from_ros),
+    Forecast: Codec(msg.ChannelMap, _forecast_to_ros, _forecast_from_ros),
+}
+NUMBER = Codec(Float64, lambda value: Float64(data=float(value)), lambda number: number.data)
+POSITIONS = Codec(
+    geometry.PoseArray,
+    lambda points: geometry.PoseArray(poses=[pose_to_ros(Pose(*point, 0.0)) for point in points]),
+    lambda message: tuple((pose.position.x, pose.position.y) for pose in message.poses),
+)
+STAMPED_VELOCITY = Codec(
+    geometry.TwistStamped,
+    lambda velocity: geometry.TwistStamped(twist=_twist(velocity)),
+    lambda stamped: _CODECS[Velocity].from_ros(stamped.twist),
+)

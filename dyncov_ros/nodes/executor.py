@@ -1,0 +1,43 @@
+"""The executor node."""
+
+from functools import partial
+
+from std_srvs.srv import Trigger
+from visualization_msgs.msg import Marker
+
+from dyncov_ros.mission.executor import Executor
+from dyncov_ros.mission.messages import MODE_VERBS, Mode
+from dyncov_ros.nodes.robot_node import RobotNode
+
+_RADIOS = ("simulated", "iw", "topic")
+_REPEAT_STOP_S = 0.5
+
+
+class ExecutorNode(RobotNode[Executor]):
+    def __init__(self) -> None:
+        super().__init__("executor", remembers=True)
+        name = self.robot.name
+        radio = self.parameter("radio", "topic", "What carries the reports.", *_RADIOS)
+        self._simulated = radio == "simulated"
+        executor = Executor(self.scenario, self.robot, self.drive, self._simulated, self.epoch)
+        self.host(executor, f"{name}/executor", self.wired_by_hand)
+        for verb, mode in MODE_VERBS.items():
+            self.offer(Trigger, f"/{name}/{verb}", partial(self._command, mode), "done")
+        if not self.lockstep:
+            self.every(_REPEAT_STOP_S, lambda: self.later(self._hold))
+
+    def markers(self) -> list[Marker]:
+        pose, name = self.agent.pose, self.robot.name
+        if pose is None:
+            return []
+        # The simulator draws its robots itself, since it knows where they are between turns.
+        body = [] if self._simulated else self.sketch.robot(name, pose)
+        return body + self.sketch.link(name, self.agent.status)
+
+    def _command(self, mode: Mode, _: Trigger.Request) -> None:
+        self.agent.command(mode)
+
+    def _hold(self) -> None:
+        """A base may still be obeying an executor that was killed. A paused one is left free."""
+        if self.agent.status.activity in ("no pose", "no plan"):
+            self.stand_still()

@@ -1,0 +1,70 @@
+"""Which nodes a scenario needs. The launch files and `dyncov run` both start from here."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Literal
+
+from dyncov_ros.errors import InputError
+from dyncov_ros.scenario.scenario import Scenario
+
+Parameters = Mapping[str, str | int | float | bool]
+# Fast DDS looks for 32 participants on localhost. Five are other nodes, and two are left spare.
+_MOST_SIMULATED_ROBOTS = 25
+
+
+@dataclass(frozen=True)
+class NodeSpec:
+    """`executable` is also the node's name. `namespace` is its robot's name, if it has one."""
+
+    executable: str
+    parameters: Parameters
+    namespace: str = ""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Deployment:
+    """Where the fleet runs. `robot` holds parameters for every executor."""
+
+    world: Literal["kinematic", "gazebo", "hardware"] = "kinematic"
+    lockstep: bool = True
+    speed: float = 0.0
+    periods: int = 0
+    output: Path = Path("out")
+    state_dir: Path | None = None
+    survey: Path | None = None
+    robot: Parameters = field(default_factory=dict)
+
+
+def fleet_nodes(path: Path, scenario: Scenario, deployment: Deployment) -> list[NodeSpec]:
+    """All nodes of the scenario at `path`. With `survey`, the robots sweep and do not patrol."""
+    simulated = deployment.world != "hardware"
+    if simulated and len(scenario.robots) > _MOST_SIMULATED_ROBOTS:
+        raise InputError(
+            f"{path}: robots: DDS finds the nodes of at most {_MOST_SIMULATED_ROBOTS} robots on "
+            f"one machine, not {len(scenario.robots)}; dyncov simulate has no such limit"
+        )
+    common: Parameters = {
+        "scenario": str(path.absolute()),
+        "lockstep": deployment.lockstep and deployment.world == "kinematic",
+        "use_sim_time": simulated,
+    }
+    state_dir = str(deployment.state_dir.absolute()) if deployment.state_dir else ""
+    remembering = {**common, "state_dir": state_dir}
+    nodes = [NodeSpec(name, remembering) for name in ("channel_mapper", "planner", "station")]
+    if simulated:
+        motion = {"motion": deployment.world, "speed": deployment.speed}
+        follows_clock = {"use_sim_time": deployment.world == "gazebo"}
+        results = {"periods": deployment.periods, "output": str(deployment.output)}
+        nodes.append(NodeSpec("simulator", {**common, **motion, **follows_clock}))
+        nodes.append(NodeSpec("recorder", {**common, **results}))
+    for robot in scenario.robots:
+        own = {"radio": "simulated" if simulated else "topic", **deployment.robot}
+        if deployment.survey:
+            output = {"output": str(deployment.survey.absolute())}
+            nodes.append(NodeSpec("surveyor", {**common, **own, **output}, robot.name))
+        else:
+            nodes.append(NodeSpec("executor", {**remembering, **own}, robot.name))
+        if own["radio"] == "iw":
+            nodes.append(NodeSpec("iw_radio", {**common, **own}, robot.name))
+    return nodes

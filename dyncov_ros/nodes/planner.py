@@ -1,0 +1,29 @@
+"""The planner node."""
+
+from std_srvs.srv import Trigger
+from visualization_msgs.msg import Marker
+
+from dyncov_ros.mission.planner import Planner
+from dyncov_ros.nodes.agent_node import AgentNode
+from dyncov_ros.nodes.convert import codec_of
+from dyncov_ros.scenario.poi import Poi
+from dyncov_ros.site.travel import travel_on
+from dyncov_ros.srv import RemovePoi, SetPoi
+
+
+class PlannerNode(AgentNode[Planner]):
+    def __init__(self) -> None:
+        super().__init__("planner", remembers=True)
+        planner = Planner(self.scenario, travel_on(self.scenario.site))
+        self.host(planner, "planner")
+        poi_of, done = codec_of(Poi).from_ros, "replanning; watch /plan"
+        self.offer(Trigger, "/replan", lambda _: planner.request_replan(), done)
+        self.offer(SetPoi, "/set_poi", lambda request: planner.set_poi(poi_of(request.poi)), done)
+        self.offer(RemovePoi, "/remove_poi", lambda request: planner.remove_poi(request.name), done)
+
+    def markers(self) -> list[Marker]:
+        return self.sketch.cycles(self.agent.issued) if self.agent.issued else []
+
+    def interrupt(self) -> None:
+        self.agent.cancel.set()
+        super().interrupt()

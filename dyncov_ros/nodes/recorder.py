@@ -1,0 +1,34 @@
+"""The recorder node: watches a simulated mission, writes its results and ends it."""
+
+from pathlib import Path
+
+from dyncov_ros.mission.agent import Letter
+from dyncov_ros.nodes.agent_node import AgentNode
+from dyncov_ros.planning.table import plan_table
+from dyncov_ros.report.results import closing_lines, write_results
+from dyncov_ros.simulation.recorder import Recorder
+from dyncov_ros.site.travel import travel_on
+
+
+class RecorderNode(AgentNode[Recorder]):
+    def __init__(self) -> None:
+        super().__init__("recorder")
+        periods = self.parameter("periods", 0, "Laps of the slowest robot; 0 runs until Ctrl-C.")
+        self._folder = Path(self.parameter("output", "out", "Folder for the results."))
+        self.host(Recorder(self.scenario, max(periods, 0)), "recorder")
+
+    def step(self, now: float, inbox: list[Letter]) -> list[Letter]:
+        plans = self.agent.record.plans
+        waiting = not plans
+        letters = super().step(now, inbox)
+        if waiting and plans:
+            print(plan_table(plans[0].plan), end="\n\n", flush=True)
+        if self.agent.finished:
+            self.stopping.set()
+        return letters
+
+    def close(self) -> None:
+        record = self.agent.close()
+        if record.plans:
+            write_results(self._folder, record, travel_on(self.scenario.site))
+            print(closing_lines(record, self._folder), flush=True)

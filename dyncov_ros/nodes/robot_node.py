@@ -1,0 +1,76 @@
+"""What a node that drives a robot needs: its pose, and its base or its Nav2."""
+
+import time
+from collections.abc import Iterable
+from typing import TypeVar
+
+from dyncov_ros.mission.agent import Address, Agent, Letter, Topic
+from dyncov_ros.mission.drive import Drive, GoalDrive, VelocityDrive
+from dyncov_ros.mission.messages import Velocity
+from dyncov_ros.nodes.agent_node import AgentNode
+from dyncov_ros.nodes.convert import STAMPED_VELOCITY, codec_of
+from dyncov_ros.nodes.nav2_client import Nav2Client
+from dyncov_ros.nodes.pose_sources import POSE_SOURCES, follow_pose
+from dyncov_ros.site.travel import travel_on
+
+_Agent = TypeVar("_Agent", bound=Agent)
+_FROZEN_S = 1.0
+_LAST_WORDS_S = 0.2
+
+
+class RobotNode(AgentNode[_Agent]):
+    def __init__(self, name: str, remembers: bool = False) -> None:
+        super().__init__(name, remembers)
+        self.robot = robot = self.robot_parameter()
+        self.travel = travel_on(self.scenario.site)
+        kind = self.parameter("drive", "cmd_vel", "How the robot is moved.", "cmd_vel", "nav2")
+        stamped = self.parameter("stamped", False, "Send TwistStamped instead of Twist.")
+        source = self.parameter("pose_source", "odom", "Where the pose comes from.", *POSE_SOURCES)
+        frame = self.parameter("base_frame", "base_link", "The robot's frame in tf.")
+        space = self.parameter("base_namespace", robot.name, "Of the base's topics and of Nav2.")
+        grace_s = self.parameter("goal_grace_s", 60.0, "Added to each Nav2 goal's time limit.")
+        base = f"/{space.strip('/')}".rstrip("/")
+
+        pose, goal = Address(Topic.POSE, robot.name), Address(Topic.GOAL, robot.name)
+        self._velocity = Address(Topic.VELOCITY, robot.name)
+        self._time_moved_at = time.monotonic()
+        self._nav2: Nav2Client | None = None
+        self.wired_by_hand = [self._velocity, goal, Address(Topic.GOAL_RESULT, robot.name)]
+        if not self.lockstep:
+            follow_pose(self, source, base, frame, lambda found: self.receive(pose, found))
+            self.wired_by_hand.append(pose)
+        if kind == "nav2":
+            self._nav2 = Nav2Client(self, f"{base}/navigate_to_pose", robot.name)
+            self.send_by(goal, self._nav2.handle)
+            self.drive: Drive = GoalDrive(self.scenario, robot, self.travel, grace_s)
+        else:
+            codec = STAMPED_VELOCITY if stamped else codec_of(Velocity)
+            self.advertise(self._velocity, f"{base}/cmd_vel", codec, frame)
+            self.drive = VelocityDrive(self.scenario, robot, self.travel)
+
+    def step(self, now: float, inbox: list[Letter]) -> list[Letter]:
+        if now != self.now:
+            self._time_moved_at = time.monotonic()
+        return super().step(now, inbox)
+
+    def send(self, letters: Iterable[Letter]) -> None:
+        # While the clock stands, no pose can grow stale and no drive can time out.
+        frozen = not self.lockstep and time.monotonic() > self._time_moved_at + _FROZEN_S
+        super().send(
+            Letter(address, Velocity() if frozen and address == self._velocity else body)
+            for address, body in letters
+        )
+
+    def stand_still(self) -> None:
+        if not self._nav2:
+            self.send([Letter(self._velocity, Velocity())])
+
+    def close(self) -> None:
+        # First, since saving may be what failed.
+        self.stand_still()
+        try:
+            super().close()
+        finally:
+            if self._nav2:
+                self._nav2.cancel_all_and_wait()
+            time.sleep(_LAST_WORDS_S)

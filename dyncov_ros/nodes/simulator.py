@@ -1,0 +1,122 @@
+"""The simulator node: motion, /clock and the true channel."""
+
+import logging
+import math
+import time
+
+from rosgraph_msgs.msg import Clock
+from std_msgs.msg import Header
+from visualization_msgs.msg import Marker
+
+from dyncov_ros.errors import InputError
+from dyncov_ros.nodes.agent_node import AgentNode
+from dyncov_ros.nodes.convert import MAP_FRAME, stamp_of
+from dyncov_ros.nodes.topics import RELIABLE
+from dyncov_ros.nodes.turns import TurnGiver
+from dyncov_ros.simulation.lockstep import Conductor
+from dyncov_ros.simulation.simulation import executor_name, member_names
+from dyncov_ros.simulation.world import KinematicWorld, RemoteWorld, World
+from dyncov_ros.site.travel import travel_on
+
+_log = logging.getLogger(__name__)
+_COMMAND_TIMEOUT_S = 0.5
+_FRAME_S = 0.025
+_LONGEST_STEP_S = 0.1
+_JOIN_NOTICE_S = 60.0
+
+
+class SimulatorNode(AgentNode[World]):
+    def __init__(self) -> None:
+        super().__init__("simulator")
+        motion = self.parameter("motion", "kinematic", "What moves robots.", "kinematic", "gazebo")
+        self._speed = self.parameter("speed", 0.0, "Most simulated seconds a second; 0: no limit.")
+        if not 0 <= self._speed < math.inf:
+            raise InputError(f"simulator: parameter speed must be 0 or more, not {self._speed}")
+        self._own_clock = motion == "kinematic"
+        self._clock_sent_at = 0.0
+        if self._own_clock:
+            timeout_s = math.inf if self.lockstep else _COMMAND_TIMEOUT_S
+            world: World = KinematicWorld(self.scenario, travel_on(self.scenario.site), timeout_s)
+            self._clock_publisher = self.create_publisher(Clock, "/clock", RELIABLE)
+        else:
+            world = RemoteWorld(self.scenario, _COMMAND_TIMEOUT_S)
+        self.host(world, "simulator")
+
+    def header(self, frame: str = MAP_FRAME) -> Header:
+        if self._own_clock:
+            return Header(stamp=stamp_of(self.now), frame_id=frame)
+        return super().header(frame)
+
+    def work(self) -> None:
+        if self.lockstep:
+            self._conduct()
+        elif self._own_clock:
+            self._run_freely()
+        else:
+            while self.do_jobs():
+                self.tick()
+                self.send(self.agent.sense(self.now, ()))
+
+    def _run_freely(self) -> None:
+        """Keep time whatever the other nodes do, as the real world would."""
+        robots = [robot.name for robot in self.scenario.robots]
+        frame_s = min(_FRAME_S, _LONGEST_STEP_S / (self._speed or 1.0))
+        due = time.monotonic()
+        while self.do_jobs(due - time.monotonic()):
+            if time.monotonic() >= due:
+                due = max(due, time.monotonic() - frame_s) + frame_s
+                self.now += frame_s * (self._speed or 1.0)
+                self._clock_publisher.publish(Clock(clock=stamp_of(self.now)))
+                self.send(self.agent.sense(self.now, robots))
+            self.step(self.now, [])
+
+    def _conduct(self) -> None:
+        members = member_names(self.scenario)
+        turns = TurnGiver(self, members)
+        notice_at = time.monotonic() + _JOIN_NOTICE_S
+        while missing := [member for member in members if member not in turns.joined]:
+            if time.monotonic() > notice_at:
+                notice_at += _JOIN_NOTICE_S
+                _log.warning("still waiting for %s", ", ".join(missing))
+            if not self.do_jobs():
+                return
+        robots = {executor_name(robot.name): robot.name for robot in self.scenario.robots}
+        conductor = Conductor(self.agent, {m: turns.joined[m] for m in members}, robots)
+        while self._pace(conductor, turns):
+            sensed, mail = conductor.begin()
+            self._set_time(conductor.now)
+            self.send(sensed)
+            for member, letters in mail.items():
+                turns.give(member, conductor.now, letters)
+            for member in mail:
+                while (answer := turns.collect(member)) is None:
+                    if not self.do_jobs():
+                        return
+                conductor.finish(member, *answer)
+            self.send(conductor.end())
+
+    def _pace(self, conductor: Conductor, turns: TurnGiver) -> bool:
+        """Wait until the next step is due at the speed asked for. Returns whether to go on."""
+        began_at, began_s = time.monotonic(), self.now
+        while True:
+            while turns.asking:
+                conductor.wake(turns.asking.pop(), self.now)
+            if not self._speed:
+                return not self.stopping.is_set()
+            self._set_time(
+                min(began_s + (time.monotonic() - began_at) * self._speed, conductor.next_time)
+            )
+            wait_s = (conductor.next_time - self.now) / self._speed
+            if wait_s <= 0 or not self.do_jobs(min(wait_s, _FRAME_S)):
+                return not self.stopping.is_set()
+
+    def _set_time(self, now: float) -> None:
+        self.now = now
+        # Turns carry the exact time. /clock is for onlookers, and need not keep up with them.
+        if time.monotonic() > self._clock_sent_at + _FRAME_S:
+            self._clock_sent_at = time.monotonic()
+            self._clock_publisher.publish(Clock(clock=stamp_of(now)))
+
+    def markers(self) -> list[Marker]:
+        poses = {r.name: self.agent.pose_of(r.name, self.now) for r in self.scenario.robots}
+        return [m for name, pose in poses.items() if pose for m in self.sketch.robot(name, pose)]

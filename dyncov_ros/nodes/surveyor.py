@@ -1,0 +1,45 @@
+"""The surveyor node: drives a sweep and writes the survey."""
+
+import logging
+from pathlib import Path
+
+from dyncov_ros.errors import InputError
+from dyncov_ros.files import write_atomically
+from dyncov_ros.mission.agent import Letter
+from dyncov_ros.mission.surveyor import Surveyor
+from dyncov_ros.nodes.robot_node import RobotNode
+
+_log = logging.getLogger(__name__)
+_WRITE_EVERY = 100
+
+
+class SurveyorNode(RobotNode[Surveyor]):
+    def __init__(self) -> None:
+        super().__init__("surveyor")
+        self._path = Path(self.parameter("output", "survey.csv", "The CSV to write."))
+        spacing_m = self.parameter("spacing_m", 0.0, "Between lanes; 0 for a tenth of the area.")
+        if self._path.exists():
+            raise InputError(f"{self._path}: exists already; name another file for the survey")
+        self._written = 0
+        surveyor = Surveyor(self.scenario, self.robot, self.drive, self.travel, spacing_m)
+        self.host(surveyor, f"{self.robot.name}/surveyor", self.wired_by_hand)
+
+    def step(self, now: float, inbox: list[Letter]) -> list[Letter]:
+        letters = super().step(now, inbox)
+        if len(self.agent.samples) >= (self._written and self._written + _WRITE_EVERY) + 1:
+            self._write()
+        if self.agent.finished:
+            self.stopping.set()
+        return letters
+
+    def close(self) -> None:
+        super().close()
+        if not self.agent.samples:
+            _log.warning("the radio gave no valid reading, so there is no survey")
+            return
+        self._write()
+        _log.info("wrote %d samples to %s", self._written, self._path)
+
+    def _write(self) -> None:
+        write_atomically(self._path, self.agent.as_csv())
+        self._written = len(self.agent.samples)

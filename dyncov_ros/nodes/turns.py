@@ -1,0 +1,108 @@
+"""The lockstep of `simulation.lockstep`, over DDS.
+
+A turn names the messages that belong to it, and a node takes it only when they have all
+arrived. So the order in which DDS delivers different topics cannot change the outcome.
+"""
+
+from collections import Counter, deque
+from collections.abc import Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+from dyncov_ros.mission.agent import Address, Letter, Topic
+from dyncov_ros.msg import Turn, TurnDone
+from dyncov_ros.nodes.topics import LOGGED
+
+if TYPE_CHECKING:
+    from dyncov_ros.nodes.agent_node import AgentNode
+
+_DONE_TOPIC = "/lockstep/done"
+
+
+def _turn_topic(member: str) -> str:
+    return f"/lockstep/turn/{member}"
+
+
+def _has_all(mail: Mapping[Address, deque[Any]], addresses: Iterable[Address]) -> bool:
+    return all(len(mail[address]) >= count for address, count in Counter(addresses).items())
+
+
+class TurnTaker:
+    """A member's side."""
+
+    def __init__(self, node: "AgentNode[Any]", listens: Sequence[Address]) -> None:
+        self._node = node
+        self._addresses = {address.path: address for address in listens}
+        self._turns: deque[Turn] = deque()
+        self._asked = False
+        self._publisher = node.create_publisher(TurnDone, _DONE_TOPIC, LOGGED)
+        node.create_subscription(Turn, _turn_topic(node.member), self._on_turn, LOGGED)
+        self._say(TurnDone.JOIN, list(self._addresses))
+
+    def take(self) -> tuple[float, list[Letter]] | None:
+        """The time and the mail of the next turn, once all of that mail is here."""
+        if not self._turns:
+            return None
+        mail, addresses = self._node.mail, [self._addresses[path] for path in self._turns[0].mail]
+        if not _has_all(mail, addresses):
+            return None
+        self._asked = False
+        return self._turns.popleft().time_s, [Letter(a, mail[a].popleft()) for a in addresses]
+
+    def done(self, sent: Sequence[Letter], wake_at: float) -> None:
+        self._say(TurnDone.DONE, [letter.address.path for letter in sent], wake_at)
+
+    def ask(self) -> None:
+        if not self._asked:
+            self._asked = True
+            self._say(TurnDone.WAKE, [])
+
+    def _on_turn(self, turn: Turn) -> None:
+        self._node.later(lambda: self._turns.append(turn))
+
+    def _say(self, kind: int, topics: list[str], wake_at: float = 0.0) -> None:
+        member = self._node.member
+        self._publisher.publish(
+            TurnDone(member=member, kind=kind, topics=topics, wake_at_s=wake_at)
+        )
+
+
+class TurnGiver:
+    """The simulator's side."""
+
+    def __init__(self, node: "AgentNode[Any]", members: Sequence[str]) -> None:
+        self._node = node
+        robots = ["", *(robot.name for robot in node.scenario.robots)]
+        self._addresses = {Address(t, r).path: Address(t, r) for t in Topic for r in robots}
+        self._publishers = {m: node.create_publisher(Turn, _turn_topic(m), LOGGED) for m in members}
+        self._listens = frozenset(node.agent.listens)
+        self._answers: dict[str, tuple[list[Address], float]] = {}
+        self.joined: dict[str, list[Address]] = {}
+        self.asking: set[str] = set()
+        node.create_subscription(TurnDone, _DONE_TOPIC, self._on_word, LOGGED)
+
+    def give(self, member: str, now: float, mail: Sequence[Letter]) -> None:
+        paths = [letter.address.path for letter in mail]
+        self._publishers[member].publish(Turn(time_s=now, mail=paths))
+
+    def collect(self, member: str) -> tuple[list[Letter], float] | None:
+        """What the member sent and when it wants to wake. Only the world's mail has a body."""
+        if member not in self._answers:
+            return None
+        mail, (sent, wake_at) = self._node.mail, self._answers[member]
+        if not _has_all(mail, filter(self._listens.__contains__, sent)):
+            return None
+        del self._answers[member]
+        return [Letter(a, mail[a].popleft() if a in self._listens else None) for a in sent], wake_at
+
+    def _on_word(self, word: TurnDone) -> None:
+        if word.member in self._publishers:
+            self._node.later(lambda: self._note(word))
+
+    def _note(self, word: TurnDone) -> None:
+        addresses = [self._addresses[path] for path in word.topics]
+        if word.kind == TurnDone.JOIN:
+            self.joined[word.member] = addresses
+        elif word.kind == TurnDone.DONE:
+            self._answers[word.member] = (addresses, word.wake_at_s)
+        else:
+            self.asking.add(word.member)

@@ -1,0 +1,7 @@
+# One robot's closed route and its cost per period. An idle robot has no stops.
+
+string name
+float64 length_m
+float64 period_s
+float64 energy_j
+Stop[] stops

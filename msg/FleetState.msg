@@ -1,0 +1,3 @@
+# The fleet as the station knows it.
+
+RobotState[] robots

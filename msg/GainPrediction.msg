@@ -1,0 +1,5 @@
+# The predicted channel gain at a list of points.
+
+float64[] mean_gain_db
+float64[] sigma_db
+float64[] safe_gain_db       # exceeded with the link's confidence

@@ -1,0 +1,12 @@
+# The newest plan. A robot that is overdue or stopped has no cycle in it.
+
+std_msgs/Header header
+uint32 version
+float64 issued_s
+string reason                # why it replaced the one before
+string status                # optimal, feasible, or degraded if it breaks a limit
+float64 objective_j
+float64 lower_bound_j
+Cycle[] robots
+Poi[] pois
+string[] notes

@@ -1,0 +1,10 @@
+# A point of interest, as in the scenario.
+
+string name
+float64 x
+float64 y
+float64 growth_rate
+bool gain_known              # whether gain_db holds; if not, the channel map is used
+float64 gain_db
+string[] robots              # robots with a service rate of their own here
+float64[] service_rates      # in the order of `robots`

@@ -1,0 +1,4 @@
+# How many of the samples of a station's epoch the mapper has stored.
+
+uint32 epoch
+uint64 stored
