@@ -1,0 +1,71 @@
+"""From whatever a scenario says about its channel to the gain at a random POI."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from dyncov_ros.analysis.density import Density
+from dyncov_ros.analysis.random_gain import RandomGain
+from dyncov_ros.arrays import Floats, Ints
+from dyncov_ros.channel.channel_map import ChannelMap
+from dyncov_ros.channel.path_loss import REFERENCE_M, PathLoss
+from dyncov_ros.channel.screening import rows_of
+from dyncov_ros.channel.true_channel import measured_survey, synthetic_survey
+from dyncov_ros.planning.wording import counted
+from dyncov_ros.scenario.scenario import Scenario
+
+_POINTS = 1597  # a Fibonacci number, at which Density.points are most even
+# More samples sharpen the map at single places, but hardly its distribution over a region.
+_MOST_SAMPLES = 5000
+_FEWEST_FOR_LEAST_SQUARES = 8
+_STEEPEST_EXPONENT = 6.0
+
+
+def fit_gain(scenario: Scenario, density: Density) -> tuple[RandomGain, str]:
+    """The gain at a POI drawn from `density`, and in words what it rests on."""
+    points = density.points(_POINTS)
+    stated = [poi for poi in scenario.pois if poi.gain_db is not None]
+    if scenario.channel is None and len(stated) >= _FEWEST_FOR_LEAST_SQUARES:
+        table = np.array([(poi.x, poi.y, poi.gain_db) for poi in stated])
+        source = f"path loss fitted to {len(stated)} stated gains"
+        return _from_path_loss(scenario, table[:, :2], table[:, 2], points), source
+
+    survey = measured_survey(scenario)
+    source = f"predicted from {counted(len(survey), 'sample')}"
+    if scenario.channel and (count := scenario.channel.synthetic_samples):
+        survey = synthetic_survey(scenario, min(count, _MOST_SAMPLES))
+        source = f"predicted from {counted(count, 'synthetic sample')}"
+    if not len(survey):
+        given = scenario.channel and scenario.channel.parameters
+        source = "modelled by channel.parameters" if given else "modelled by the prior"
+        source += f" and {counted(len(stated), 'stated gain')}" * bool(stated)
+    fewer = replace(scenario, pois=tuple(stated[row] for row in _thinned(len(stated))))
+    channel = ChannelMap(fewer if stated else scenario, rows_of(survey, _thinned(len(survey))))
+    predicted, fitted = channel.predict(points), channel.parameters
+    mean_db, sigma_db = predicted.mean_gain_db, predicted.sigma_db
+    multipath_db = min(fitted.multipath_db, float(sigma_db.max()))
+    gain = RandomGain(
+        scenario.link, points, mean_db, sigma_db, multipath_db, fitted.decorrelation_m
+    )
+    return gain, source
+
+
+def _thinned(count: int) -> Ints:
+    return np.sort(np.random.default_rng(0).permutation(count)[:_MOST_SAMPLES])
+
+
+def _from_path_loss(
+    scenario: Scenario, positions: Floats, gain_db: Floats, points: Floats
+) -> RandomGain:
+    """Least squares, with no prior: stated gains are exact, and so is their scatter."""
+    path_loss = PathLoss(scenario.link.station, REFERENCE_M)
+    nearness = path_loss.terms(positions)[:, 1]
+    centred = nearness - nearness.mean()
+    # POIs at one distance from the station show no slope.
+    slope = centred @ (gain_db - gain_db.mean()) / max(centred @ centred, 1e-6)
+    exponent = min(max(slope, 0.0), _STEEPEST_EXPONENT)
+    residual_db = gain_db - gain_db.mean() - exponent * centred
+    sigma_db = math.sqrt(residual_db @ residual_db / (len(gain_db) - 2))
+    mean_db = gain_db.mean() + exponent * (path_loss.terms(points)[:, 1] - nearness.mean())
+    return RandomGain(scenario.link, points, mean_db, np.full(len(points), sigma_db), sigma_db, 1.0)

@@ -1,0 +1,103 @@
+"""The gain at a random POI, and the TX power that follows from it."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.ndimage import gaussian_filter1d
+from scipy.optimize import brentq
+from scipy.spatial.distance import cdist
+from scipy.special import logsumexp, ndtr
+
+from dyncov_ros.arrays import Floats
+from dyncov_ros.scenario.link import Link
+
+_NEPERS_PER_DB = math.log(10) / 10
+_LEAST_SIGMA_DB = 1e-9
+# No radio comes near this, and it keeps powers finite whatever the channel.
+_LARGEST_GAIN_DB = 1000.0
+_FIELD_PAIRS = 256
+_LEVELS = 1024
+
+
+@dataclass(frozen=True, eq=False)
+class RandomGain:
+    """Gaussian gains at equally likely (n, 2) `points`, in dB.
+
+    Of each `sigma_db`, the part `multipath_db` is independent from POI to POI. The rest is
+    shadowing, whose correlation falls to 1/e over `decorrelation_m`.
+    """
+
+    link: Link
+    points: Floats
+    mean_db: Floats
+    sigma_db: Floats
+    multipath_db: float
+    decorrelation_m: float
+
+    def heard_share(self, power_w: float) -> float:
+        """The chance that this power gets through from a random POI: equation (24)."""
+        return self._share_above(self.link.needed_gain_db(power_w)) if power_w else 0.0
+
+    @cached_property
+    def safe_power_w(self) -> float:
+        """The power that gets through with the link's confidence: equations (25) and (26)."""
+        reach_db = 10 * self.sigma_db.max() + 1
+        low_db, high_db = self.mean_db.min() - reach_db, self.mean_db.max() + reach_db
+        confidence = self.link.confidence
+        return self._power_w(brentq(lambda db: self._share_above(db) - confidence, low_db, high_db))
+
+    @cached_property
+    def mean_power_w(self) -> float:
+        """The mean power that a random POI needs once its gain is known: equation (34)."""
+        losses = (_NEPERS_PER_DB * self.sigma_db) ** 2 / 2 - _NEPERS_PER_DB * self.mean_db
+        return self._power_for(losses, np.full(len(losses), 1 / len(losses)))
+
+    def best_power_w(self, pois: int) -> float:
+        """The mean power that the best of so many random POIs needs: the integral in (40).
+
+        Given the shadowing, the POIs' gains are independent, so the distribution of the best is
+        a power of the distribution of one. That is averaged over seeded draws of the shadowing.
+        """
+        levels_db, below = self._distributions
+        chances = np.diff(below**pois, axis=1, prepend=0).mean(axis=0)
+        return self._power_for(-_NEPERS_PER_DB * levels_db, chances)
+
+    def _share_above(self, gain_db: float) -> float:
+        sigma_db = np.maximum(self.sigma_db, _LEAST_SIGMA_DB)
+        return float(ndtr((self.mean_db - gain_db) / sigma_db).mean())
+
+    def _power_w(self, gain_db: float) -> float:
+        return self.link.needed_power_w(
+            float(np.clip(gain_db, -_LARGEST_GAIN_DB, _LARGEST_GAIN_DB))
+        )
+
+    def _power_for(self, log_losses: Floats, chances: Floats) -> float:
+        possible = chances > 0
+        log_mean = logsumexp(log_losses[possible] + np.log(chances[possible]))
+        return self._power_w(-log_mean / _NEPERS_PER_DB)
+
+    @cached_property
+    def _distributions(self) -> tuple[Floats, Floats]:
+        """Levels, and for each draw of the shadowing the chance of a gain at or below each."""
+        gains_db = self.mean_db + self._shadowing_draws_db()
+        rim_db = 6 * self.multipath_db + _LEAST_SIGMA_DB
+        levels_db, step_db = np.linspace(
+            gains_db.min() - rim_db, gains_db.max() + rim_db, _LEVELS, retstep=True
+        )
+        nearest = np.round((gains_db - levels_db[0]) / step_db).astype(int)
+        counts = np.array([np.bincount(row, minlength=_LEVELS) for row in nearest], dtype=float)
+        if self.multipath_db > 0.1 * step_db:
+            counts = gaussian_filter1d(counts, self.multipath_db / step_db, truncate=6)
+        below = counts.cumsum(axis=1)
+        return levels_db, below / below[:, -1:]
+
+    def _shadowing_draws_db(self) -> Floats:
+        spread_db = np.sqrt(np.maximum(self.sigma_db**2 - self.multipath_db**2, 0))
+        if not spread_db.any():
+            return spread_db[None]
+        correlation = np.exp(-cdist(self.points, self.points) / self.decorrelation_m)
+        root = np.linalg.cholesky(correlation + 1e-8 * np.eye(len(self.points)))
+        draws = np.random.default_rng(0).standard_normal((_FIELD_PAIRS, len(root))) @ root.T
+        return np.asarray(spread_db * np.vstack([draws, -draws]))

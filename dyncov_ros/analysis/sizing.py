@@ -1,0 +1,126 @@
+"""Sizing a fleet before deployment: Section 5 of the paper."""
+
+import math
+from collections.abc import Sequence
+from functools import partial
+from statistics import fmean
+
+from dyncov_ros.analysis.capacity import Workload, workloads
+from dyncov_ros.analysis.caveats import caveats
+from dyncov_ros.analysis.density import Density
+from dyncov_ros.analysis.gain_fit import fit_gain
+from dyncov_ros.analysis.random_gain import RandomGain
+from dyncov_ros.analysis.result import FleetSize, RobotSizing, Sizing
+from dyncov_ros.analysis.tour_law import TourLaw
+from dyncov_ros.errors import InputError
+from dyncov_ros.planning.closed_forms import SLACK
+from dyncov_ros.scenario.limits import MAX_NUMBER
+from dyncov_ros.scenario.scenario import Scenario
+
+
+def size_fleet(
+    scenario: Scenario,
+    *,
+    density: Density | None = None,
+    poi_count: int | None = None,
+    growth_rate: float | None = None,
+    detour: float = 1.0,
+) -> Sizing:
+    """Estimate what each robot can cover, at what cost, and how many robots the job needs.
+
+    By default the job has as many POIs as the scenario, at their mean growth rate, evenly over
+    their bounding box. `detour` is the distance driven over the straight distance. The results
+    are estimates for random POIs, and prove nothing about the scenario's own.
+    """
+    _check_range("the POI count", poi_count, 1)
+    _check_range("the growth rate", growth_rate, 0)
+    _check_range("the detour", detour, 1)
+    density = density or Density.around_pois(scenario)
+    total = poi_count or len(scenario.pois)
+    share = math.ceil(total / len(scenario.robots))
+    law = TourLaw.over(density, detour)
+    gain, channel = fit_gain(scenario, density)
+    known_power_w = gain.mean_power_w if scenario.mode == "intensive" else gain.best_power_w(share)
+
+    robots, territories = [], []
+    for workload in workloads(scenario, growth_rate):
+        robot, territory = _size_robot(workload, law, gain, known_power_w, share, total)
+        robots.append(robot)
+        territories.append(territory)
+    needed = partial(robots_needed, total=total, min_stops=scenario.min_stops)
+    fleet = FleetSize(
+        robots_needed=needed([robot.max_pois for robot in robots]),
+        robots_needed_with_territories=needed([robot.max_pois_in_territory for robot in robots]),
+    )
+    if_heard = FleetSize(
+        robots_needed=needed([robot.max_pois_if_heard for robot in robots]),
+        robots_needed_with_territories=needed(territories),
+    )
+    if growth_rate is None:
+        growth_rate = fmean(poi.growth_rate for poi in scenario.pois)
+    return Sizing(
+        mode=scenario.mode,
+        poi_count=total,
+        pois_per_robot=share,
+        growth_rate=growth_rate,
+        area_m2=density.area_m2,
+        box=tuple(density.box.ravel().tolist()),
+        channel=channel,
+        confidence=scenario.link.confidence,
+        robots=tuple(robots),
+        fleet=fleet,
+        if_heard=if_heard,
+        warnings=tuple(caveats(scenario, law, robots, share, total, detour)),
+    )
+
+
+def robots_needed(capacities: Sequence[float], total: int, min_stops: int) -> float:
+    """The fewest of these robots that cover `total` POIs; or all, and more like the ablest.
+
+    It is infinite if none can cover `min_stops`, or if that leaves too few POIs for each robot.
+    """
+    able = sorted((pois for pois in capacities if pois >= min_stops), reverse=True)
+    if not able:
+        return math.inf
+    working, left = 0, float(total)
+    while left > 0 and working < len(able):
+        working, left = working + 1, left - able[working]
+    more = math.ceil(left / able[0]) if left > 0 else 0
+    if (working + more) * min_stops > total:
+        return math.inf
+    return len(capacities) + more if more else working
+
+
+def _size_robot(
+    workload: Workload, law: TourLaw, gain: RandomGain, known_power_w: float, share: int, total: int
+) -> tuple[RobotSizing, float]:
+    """The robot's figures, and the POIs of its territory if it were heard."""
+    robot, power_w = workload.robot, gain.safe_power_w
+    territory_length_m = partial(law.territory_length_m, total=total)
+    anywhere = workload.capacity(law.length_m, power_w)
+    in_territory = min(workload.capacity(territory_length_m, power_w).pois, total)
+    heard = power_w <= robot.max_tx_power_w * (1 + SLACK)
+    transmissions = share if workload.scenario.mode == "intensive" else 1
+    sizing = RobotSizing(
+        name=robot.name,
+        zeta_m=law.zeta_m,
+        tx_power_w=power_w,
+        max_tx_power_w=robot.max_tx_power_w,
+        heard=heard,
+        heard_share=gain.heard_share(robot.max_tx_power_w),
+        max_pois=anywhere.pois if heard else 0,
+        max_pois_if_heard=anywhere.pois,
+        limited_by=anywhere.limited_by if heard else "max_tx_power_w",
+        expected_energy_j=workload.energy_j(share, law.length_m(share), known_power_w),
+        expected_tx_energy_j=workload.scenario.link.tx_duration_s * transmissions * known_power_w,
+        max_pois_in_territory=in_territory if heard else 0,
+        expected_energy_in_territory_j=workload.energy_j(
+            share, territory_length_m(share), known_power_w
+        ),
+    )
+    return sizing, in_territory
+
+
+def _check_range(what: str, value: float | None, least: float) -> None:
+    if value is not None and not least <= value <= MAX_NUMBER:
+        raise InputError(f"{what} must be from {least:g} to {MAX_NUMBER:g}, not {value}")
