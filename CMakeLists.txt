@@ -13,7 +13,16 @@ file(GLOB interfaces CONFIGURE_DEPENDS RELATIVE ${PROJECT_SOURCE_DIR} msg/*.msg 
 rosidl_generate_interfaces(${PROJECT_NAME} ${interfaces} DEPENDENCIES geometry_msgs std_msgs)
 include(resource/drop_missing_includes.cmake)
 
-if(NOT INTERFACES_ONLY)
+if(INTERFACES_ONLY)
+  # Compiled as one file each, these targets take a third of the time. The others do not allow it.
+  foreach(part generator_py typesupport_c typesupport_cpp typesupport_fastrtps_c
+      typesupport_fastrtps_cpp typesupport_introspection_c)
+    set(target ${PROJECT_NAME}__rosidl_${part})
+    if(TARGET ${target})
+      set_target_properties(${target} PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
+    endif()
+  endforeach()
+else()
   # ament_python_install_package would clash with the module of the same name that rosidl makes.
   ament_get_python_install_dir(python_folder)
   install(DIRECTORY ${PROJECT_NAME} DESTINATION ${python_folder} PATTERN __pycache__ EXCLUDE)

@@ -22,7 +22,19 @@ _VERBS = {
 _INTERRUPTED = 130
 
 
-class _Formatter(logging.Formatter):
+class _Console(logging.StreamHandler):
+    """Says each warning once, though several parts of a mission read the same files."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._warned: set[str] = set()
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if record.getMessage() not in self._warned:
+            super().emit(record)
+        if record.levelno >= logging.WARNING:
+            self._warned.add(record.getMessage())
+
     def format(self, record: logging.LogRecord) -> str:
         prefix = "warning: " if record.levelno >= logging.WARNING else ""
         return prefix + record.getMessage()
@@ -44,8 +56,7 @@ def _parser(verb: str | None) -> argparse.ArgumentParser:
 def main(argv: Sequence[str] | None = None) -> int:
     """Run one command and return its exit status. Progress and warnings go to stderr."""
     words = list(sys.argv[1:] if argv is None else argv)
-    handler = logging.StreamHandler()
-    handler.setFormatter(_Formatter())
+    handler = _Console()
     log = logging.getLogger("dyncov_ros")
     log.addHandler(handler)
     log.setLevel(logging.INFO)

@@ -7,12 +7,9 @@ import os
 
 from dyncov_ros.cli.mission_options import add_mission_arguments, check_writable
 from dyncov_ros.errors import DyncovError, InfeasibleError, InputError, NoPlanFoundError
-from dyncov_ros.nodes.fleet import Deployment, fleet_nodes
+from dyncov_ros.nodes.fleet import Deployment, check_files, fleet_nodes
 from dyncov_ros.nodes.interfaces import ensure_interfaces
 from dyncov_ros.nodes.processes import local_environment, private_domain, run_until_one_ends
-from dyncov_ros.scenario.load import load_scenario
-from dyncov_ros.scenario.survey_file import read_survey
-from dyncov_ros.site.travel import travel_on
 
 _log = logging.getLogger(__name__)
 _EXPLAINED = {kind.exit_status for kind in (InputError, InfeasibleError, NoPlanFoundError)}
@@ -30,15 +27,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    scenario = load_scenario(arguments.scenario)
+    scenario = check_files(arguments.scenario)
     deployment = Deployment(
         periods=arguments.periods, output=arguments.output, speed=arguments.speed
     )
     nodes = fleet_nodes(arguments.scenario, scenario, deployment)
-    # A bad file is better reported once here than by each node that reads it.
     check_writable(arguments.output)
-    read_survey(scenario)
-    travel_on(scenario.site).distances(scenario.pois)
     ensure_interfaces()
     chosen = os.environ.get("ROS_DOMAIN_ID")
     with contextlib.nullcontext(chosen) if chosen else private_domain() as domain:

@@ -1,15 +1,18 @@
 """A Linux Wi-Fi interface, through the `iw` program."""
 
+import contextlib
 import math
 import os
 import re
 import shutil
 import subprocess
+from pathlib import Path
 
 from dyncov_ros.errors import DyncovError, InputError
 
 _TIMEOUT_S = 2.0
 _LEVELS_TRIED = 6
+_CAP_NET_ADMIN = 12
 # Anchored, so that `signal avg` and `beacon signal avg` do not match.
 _SIGNAL = re.compile(r"^\s*signal:\s*(-?\d+)", re.MULTILINE)
 _PEER = re.compile(r"^Station\s+(\S+)", re.MULTILINE)
@@ -27,6 +30,22 @@ class _RefusedValueError(RadioError):
 def find_iw() -> str | None:
     # Debian keeps it in sbin, which is not on a user's PATH.
     return shutil.which("iw") or shutil.which("iw", path=os.pathsep.join(["/usr/sbin", "/sbin"]))
+
+
+def wireless_interfaces() -> list[str]:
+    return sorted(path.parent.name for path in Path("/sys/class/net").glob("*/phy80211"))
+
+
+def may_set_power(program: str) -> bool:
+    """Whether `program`, started from here, has CAP_NET_ADMIN: inherited, or set on its file."""
+    granted = 0
+    with contextlib.suppress(OSError):
+        status = Path("/proc/self/status").read_text()
+        inherited = re.search(rf"^{'CapAmb' if os.geteuid() else 'CapEff'}:\s*(\w+)", status, re.M)
+        granted = int(inherited[1], 16) if inherited else 0
+        # The second word of the attribute holds the permitted capabilities.
+        granted |= int.from_bytes(os.getxattr(program, "security.capability")[4:8], "little")
+    return bool(granted >> _CAP_NET_ADMIN & 1)
 
 
 class IwRadio:

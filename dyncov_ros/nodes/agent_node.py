@@ -93,6 +93,8 @@ class AgentNode(Node, Generic[_Agent]):
         self.agent, self.member = agent, member
         self._state_path = self._state_folder and self._state_folder / f"{member}.json"
         if self._state_path:
+            if self._state_path.exists():
+                _log.info("taking up the state in %s", self._state_path)
             self._mission_clock = load_state(self._state_path, agent)
         for address in set(agent.speaks).difference(wired_by_hand):
             self.advertise(address, address.path, WIRES[address.topic].codec)

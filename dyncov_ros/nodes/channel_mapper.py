@@ -1,6 +1,5 @@
 """The channel mapper node."""
 
-import array
 from collections.abc import Iterable
 
 import numpy as np
@@ -11,8 +10,9 @@ from dyncov_ros.mission.agent import Letter
 from dyncov_ros.mission.documents import field_types
 from dyncov_ros.mission.forecast import Forecast
 from dyncov_ros.mission.mapper import Mapper
+from dyncov_ros.mission.messages import Pose
 from dyncov_ros.nodes.agent_node import AgentNode
-from dyncov_ros.nodes.convert import point_to_ros
+from dyncov_ros.nodes.markers import occupancy_grid
 from dyncov_ros.nodes.topics import LATCHED
 
 # RViz's costmap palette runs from blue to red over these values, and has special ones beyond.
@@ -36,13 +36,9 @@ class ChannelMapperNode(AgentNode[Mapper]):
                 self._draw(letter.body)
 
     def _draw(self, forecast: Forecast) -> None:
-        self._drawn = forecast.on_grid
+        self._drawn, grid = forecast.on_grid, forecast.grid
         for name, publisher in self._layers.items():
             values = getattr(forecast.on_grid, name)
             shades = np.interp(values, np.percentile(values, [0, 99.5]), [_LOWEST, _HIGHEST])
-            data = array.array("b", shades.round().astype(np.int8).tobytes())
-            picture = OccupancyGrid(header=self.header(), data=data)
-            picture.info.resolution = forecast.grid.resolution
-            picture.info.height, picture.info.width = forecast.grid.shape
-            picture.info.origin.position = point_to_ros(forecast.grid.origin)
-            publisher.publish(picture)
+            cells, origin = shades.round().reshape(grid.shape), Pose(*grid.origin, 0.0)
+            publisher.publish(occupancy_grid(self.header(), cells, grid.resolution, origin))

@@ -6,7 +6,10 @@ from pathlib import Path
 from typing import Literal
 
 from dyncov_ros.errors import InputError
+from dyncov_ros.scenario.load import load_scenario
 from dyncov_ros.scenario.scenario import Scenario
+from dyncov_ros.scenario.survey_file import read_survey
+from dyncov_ros.site.travel import travel_on
 
 Parameters = Mapping[str, str | int | float | bool]
 # Fast DDS looks for 32 participants on localhost. Five are other nodes, and two are left spare.
@@ -20,6 +23,7 @@ class NodeSpec:
     executable: str
     parameters: Parameters
     namespace: str = ""
+    remappings: Mapping[str, str] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -34,6 +38,19 @@ class Deployment:
     state_dir: Path | None = None
     survey: Path | None = None
     robot: Parameters = field(default_factory=dict)
+
+
+def base_prefix(namespace: str, robot: str) -> str:
+    """What goes before `/cmd_vel`, `/odom` and the other names of a robot's base."""
+    return f"/{(namespace or robot).strip('/')}".rstrip("/")
+
+
+def check_files(path: Path) -> Scenario:
+    """Read the scenario and the files that it names, so that no node has to report a bad one."""
+    scenario = load_scenario(path)
+    read_survey(scenario)
+    travel_on(scenario.site).distances(scenario.pois)
+    return scenario
 
 
 def fleet_nodes(path: Path, scenario: Scenario, deployment: Deployment) -> list[NodeSpec]:
@@ -60,11 +77,14 @@ def fleet_nodes(path: Path, scenario: Scenario, deployment: Deployment) -> list[
         nodes.append(NodeSpec("recorder", {**common, **results}))
     for robot in scenario.robots:
         own = {"radio": "simulated" if simulated else "topic", **deployment.robot}
+        # Nav2 moves tf into each robot's namespace.
+        base = base_prefix(str(own.get("base_namespace", "")), robot.name)
+        tf = {topic: base + topic for topic in ("/tf", "/tf_static")}
         if deployment.survey:
             output = {"output": str(deployment.survey.absolute())}
-            nodes.append(NodeSpec("surveyor", {**common, **own, **output}, robot.name))
+            nodes.append(NodeSpec("surveyor", {**common, **own, **output}, robot.name, tf))
         else:
-            nodes.append(NodeSpec("executor", {**remembering, **own}, robot.name))
+            nodes.append(NodeSpec("executor", {**remembering, **own}, robot.name, tf))
         if own["radio"] == "iw":
             nodes.append(NodeSpec("iw_radio", {**common, **own}, robot.name))
     return nodes

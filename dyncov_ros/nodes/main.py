@@ -54,8 +54,9 @@ def _run(name: str) -> None:
     handler, log = _RosLog(rclpy.logging.get_logger(name)), logging.getLogger("dyncov_ros")
     log.addHandler(handler)
     log.setLevel(logging.INFO)
-    # Whoever starts the nodes has read the scenario, and has shown its warnings once.
-    logging.getLogger("dyncov_ros.scenario.unit_slips").setLevel(logging.ERROR)
+    # Whoever starts the nodes reads the user's files first, and shows their warnings once.
+    for reader in ("dyncov_ros.scenario", "dyncov_ros.site"):
+        logging.getLogger(reader).setLevel(logging.ERROR)
     module = import_module(f"dyncov_ros.nodes.{name}")
     try:
         node = getattr(module, f"{name.title().replace('_', '')}Node")()

@@ -1,6 +1,11 @@
-"""What RViz shows: cycles, robots, the state of each link, and backlogs."""
+"""What RViz shows: maps, cycles, robots, the state of each link, and backlogs."""
+
+import array
+from typing import Any
 
 from geometry_msgs.msg import Vector3
+from nav_msgs.msg import OccupancyGrid
+from numpy.typing import NDArray
 from std_msgs.msg import ColorRGBA, Header
 from visualization_msgs.msg import Marker
 
@@ -85,6 +90,16 @@ class Sketch:
         label.text, label.color = text, _colour(_WHITE)
         label.pose.position = point_to_ros((at[0], at[1] + 3 * self._unit_m))
         return label
+
+
+def occupancy_grid(
+    header: Header, cells: NDArray[Any], resolution_m: float, origin: Pose
+) -> OccupancyGrid:
+    """`cells` has its first row at the bottom, and values from -1 to 100."""
+    grid = OccupancyGrid(header=header, data=array.array("b", cells.astype("i1").tobytes()))
+    grid.info.height, grid.info.width = cells.shape
+    grid.info.resolution, grid.info.origin = float(resolution_m), pose_to_ros(origin)
+    return grid
 
 
 def _colour(rgb: int) -> ColorRGBA:

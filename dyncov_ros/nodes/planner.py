@@ -1,11 +1,15 @@
 """The planner node."""
 
+from nav_msgs.msg import OccupancyGrid
 from std_srvs.srv import Trigger
 from visualization_msgs.msg import Marker
 
+from dyncov_ros.mission.messages import Pose
 from dyncov_ros.mission.planner import Planner
 from dyncov_ros.nodes.agent_node import AgentNode
 from dyncov_ros.nodes.convert import codec_of
+from dyncov_ros.nodes.markers import occupancy_grid
+from dyncov_ros.nodes.topics import LATCHED
 from dyncov_ros.scenario.poi import Poi
 from dyncov_ros.site.travel import travel_on
 from dyncov_ros.srv import RemovePoi, SetPoi
@@ -14,7 +18,12 @@ from dyncov_ros.srv import RemovePoi, SetPoi
 class PlannerNode(AgentNode[Planner]):
     def __init__(self) -> None:
         super().__init__("planner", remembers=True)
-        planner = Planner(self.scenario, travel_on(self.scenario.site))
+        travel = travel_on(self.scenario.site)
+        if walls := travel.occupancy:
+            origin = Pose(*walls.origin, walls.yaw)
+            picture = occupancy_grid(self.header(), walls.cells, walls.resolution_m, origin)
+            self.create_publisher(OccupancyGrid, "/site_map", LATCHED).publish(picture)
+        planner = Planner(self.scenario, travel)
         self.host(planner, "planner")
         poi_of, done = codec_of(Poi).from_ros, "replanning; watch /plan"
         self.offer(Trigger, "/replan", lambda _: planner.request_replan(), done)

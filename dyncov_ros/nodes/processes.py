@@ -50,14 +50,15 @@ def local_environment(domain: int | str) -> dict[str, str]:
 
 
 def node_command(spec: NodeSpec, folder: Path) -> list[str]:
-    """The command line of a node. Its parameters go into a file in `folder`, to keep their types."""
+    """A node's command line. Its parameters go into a file in `folder`, to keep their types."""
     file = folder / f"{spec.namespace}.{spec.executable}.yaml"
     lines = (f"    {name}: {_scalar(value)}\n" for name, value in spec.parameters.items())
     file.write_text("/**:\n  ros__parameters:\n" + "".join(lines), encoding="utf-8")
+    remappings = {"__ns": f"/{spec.namespace}", **spec.remappings}
     return [
         *(sys.executable, "-m", "dyncov_ros.nodes.main", spec.executable),
         *("--ros-args", "--disable-external-lib-logs", "--params-file", str(file)),
-        *("-r", f"__ns:=/{spec.namespace}"),
+        *(word for old, new in remappings.items() for word in ("-r", f"{old}:={new}")),
     ]
 
 

@@ -9,6 +9,7 @@ from dyncov_ros.mission.drive import Drive, GoalDrive, VelocityDrive
 from dyncov_ros.mission.messages import Velocity
 from dyncov_ros.nodes.agent_node import AgentNode
 from dyncov_ros.nodes.convert import STAMPED_VELOCITY, codec_of
+from dyncov_ros.nodes.fleet import base_prefix
 from dyncov_ros.nodes.nav2_client import Nav2Client
 from dyncov_ros.nodes.pose_sources import POSE_SOURCES, follow_pose
 from dyncov_ros.site.travel import travel_on
@@ -27,9 +28,9 @@ class RobotNode(AgentNode[_Agent]):
         stamped = self.parameter("stamped", False, "Send TwistStamped instead of Twist.")
         source = self.parameter("pose_source", "odom", "Where the pose comes from.", *POSE_SOURCES)
         frame = self.parameter("base_frame", "base_link", "The robot's frame in tf.")
-        space = self.parameter("base_namespace", robot.name, "Of the base's topics and of Nav2.")
+        space = self.parameter("base_namespace", "", "Of the base and Nav2; empty for the name.")
         grace_s = self.parameter("goal_grace_s", 60.0, "Added to each Nav2 goal's time limit.")
-        base = f"/{space.strip('/')}".rstrip("/")
+        base = base_prefix(space, robot.name)
 
         pose, goal = Address(Topic.POSE, robot.name), Address(Topic.GOAL, robot.name)
         self._velocity = Address(Topic.VELOCITY, robot.name)

@@ -42,6 +42,7 @@ def _robot_line(robot: RobotRecord) -> str:
         return f"{robot.name}: no full lap"
     lap = robot.laps[-1]
     return (
-        f"{robot.name}: lap {len(robot.laps)} took {lap.ended_s - lap.began_s:.0f} s and "
-        f"{lap.energy_j:.6g} J (planned: {lap.planned_period_s:.0f} s, {lap.planned_energy_j:.6g} J)"
+        f"{robot.name}: lap {len(robot.laps)} took {lap.ended_s - lap.began_s:.0f} s "
+        f"(planned {lap.planned_period_s:.0f}) and {lap.energy_j:.6g} J "
+        f"(planned {lap.planned_energy_j:.6g})"
     )

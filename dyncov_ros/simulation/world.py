@@ -9,6 +9,7 @@ from dyncov_ros.channel.true_channel import true_channel
 from dyncov_ros.mission.agent import Address, Agent, Health, Letter, Level, Topic
 from dyncov_ros.mission.messages import Ack, Pose, Report, Velocity
 from dyncov_ros.mission.passing import sensing_range_m
+from dyncov_ros.planning.plan import Plan
 from dyncov_ros.scenario.scenario import Scenario
 from dyncov_ros.simulation.body import Body
 from dyncov_ros.simulation.radio import SimulatedRadio
@@ -151,7 +152,8 @@ class KinematicWorld(World):
         self._bodies: dict[str, Body] = {}
         self._located: set[str] = set()
 
-    def set_down(self, now: float, poses: dict[str, Pose]) -> None:
+    def _set_down(self, now: float, plan: Plan) -> None:
+        poses = starting_poses(self._scenario, plan, self._travel, self.collisions)
         factor = self._scenario.simulation.speed_factor
         self._bodies = {n: Body(robot, factor, poses[n], now) for n, robot in self._robots.items()}
 
@@ -174,7 +176,7 @@ class KinematicWorld(World):
     def _act(self, now: float, inbox: Sequence[Letter]) -> None:
         for (topic, _), body in inbox:
             if topic is Topic.PLAN and not self._bodies:
-                self.set_down(now, starting_poses(self._scenario, body.plan, self._travel))
+                self._set_down(now, body.plan)
                 self._wake_by(now)
         super()._act(now, inbox)
 

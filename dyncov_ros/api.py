@@ -1,0 +1,71 @@
+"""The public Python API. Import these names from `dyncov_ros` itself."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from dyncov_ros.analysis.result import Sizing
+from dyncov_ros.analysis.sizing import size_fleet
+from dyncov_ros.channel.channel_map import ChannelMap
+from dyncov_ros.channel.estimator import Prediction
+from dyncov_ros.errors import InputError
+from dyncov_ros.planning import solve as solving
+from dyncov_ros.planning.plan import Plan
+from dyncov_ros.planning.problem import build_problem
+from dyncov_ros.report.results import write_results
+from dyncov_ros.scenario.load import load_scenario
+from dyncov_ros.scenario.scenario import Scenario
+from dyncov_ros.simulation.simulation import Simulation
+
+
+def load(path: Path | str) -> Scenario:
+    """Read a scenario file. Vary the result with `dataclasses.replace`, which checks it again."""
+    return load_scenario(path)
+
+
+def predict(scenario: Scenario, points: ArrayLike) -> Prediction:
+    """The channel at (x, y) points in metres: `mean_gain_db`, `sigma_db` and `safe_gain_db`."""
+    positions = np.atleast_2d(np.asarray(points, dtype=float))
+    if positions.shape[1:] != (2,) or not np.isfinite(positions).all():
+        raise InputError("points: must be pairs of finite x and y")
+    return ChannelMap.from_scenario(scenario).predict(positions)
+
+
+def solve(
+    scenario: Scenario,
+    *,
+    solver: solving.Solver = "auto",
+    time_limit_s: float = solving.DEFAULT_TIME_LIMIT_S,
+    seed: int = 0,
+    start: Plan | None = None,
+) -> Plan:
+    """The plan of least energy that is found in time, starting from `start` if given.
+
+    Raises InfeasibleError where it is proved that there is none, and else NoPlanFoundError.
+    """
+    problem = build_problem(scenario)
+    return solving.solve(problem, solver=solver, time_limit_s=time_limit_s, seed=seed, start=start)
+
+
+def simulate(
+    scenario: Scenario, periods: int, *, output: Path | str | None = None
+) -> dict[str, Any]:
+    """Run `periods` laps of the slowest robot, and return what summary.json holds.
+
+    With `output`, the files of `dyncov simulate` are written to that folder.
+    """
+    if periods < 1:
+        raise InputError(f"periods: must be at least 1, not {periods}")
+    simulation = Simulation(scenario, periods)
+    simulation.run()
+    record = simulation.recorder.close()
+    if output is not None:
+        write_results(Path(output), record, simulation.travel)
+    return record.summary()
+
+
+def analyze(scenario: Scenario, *, poi_count: int | None = None) -> Sizing:
+    """Size the fleet for `poi_count` POIs, by default the scenario's, spread over its area."""
+    return size_fleet(scenario, poi_count=poi_count)

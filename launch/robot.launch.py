@@ -1,0 +1,42 @@
+"""One real robot: its executor, or with `survey` a sweep, and its radio."""
+
+from dyncov_ros.errors import InputError
+from dyncov_ros.nodes.fleet import Deployment, check_files, fleet_nodes
+from dyncov_ros.nodes.launching import Arguments, argument, describe, node, share, state_dir
+from dyncov_ros.nodes.robot_parameters import read_defaults, read_overrides
+from launch import Action, LaunchDescription
+
+_DEFAULTS = read_defaults(share("config", "robot.params.yaml"))
+
+
+def generate_launch_description() -> LaunchDescription:
+    declared = [
+        argument("scenario", None, "The scenario file, the same as at the station."),
+        argument("robot", None, "This robot's name in the scenario."),
+        argument("survey", "", "Drive a sweep and write this CSV, instead of patrolling."),
+        argument("state_dir", "", "Keeps state across restarts; by default under ~/.ros."),
+        argument("params_file", "", "Your own copy of config/robot.params.yaml."),
+        *(argument(name, "", "Overrides the parameter of this name.") for name in _DEFAULTS),
+    ]
+    return describe(declared, _actions)
+
+
+def _actions(arguments: Arguments) -> list[Action]:
+    path, robot = arguments.scenario_path(), arguments.read("robot", str)
+    scenario = check_files(path)
+    names = [known.name for known in scenario.robots]
+    if robot not in names:
+        raise InputError(f"robot:={robot}: {path} has only {', '.join(names)}")
+    parameters = dict(_DEFAULTS)
+    if "params_file" in arguments:
+        parameters |= read_overrides(arguments.path("params_file"), _DEFAULTS)
+    for name in filter(arguments.__contains__, _DEFAULTS):
+        parameters[name] = arguments.read(name, type(_DEFAULTS[name]))
+    deployment = Deployment(
+        world="hardware",
+        state_dir=state_dir(arguments),
+        survey=arguments.path("survey") if "survey" in arguments else None,
+        robot=parameters,
+    )
+    specs = [spec for spec in fleet_nodes(path, scenario, deployment) if spec.namespace == robot]
+    return [node(spec, essential=spec.executable == "surveyor") for spec in specs]
