@@ -8,12 +8,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import ndimage
 from scipy.sparse import csr_matrix, vstack
 from scipy.sparse.csgraph import dijkstra
 
 from dyncov_ros.arrays import Bools, Floats, Ints
-from dyncov_ros.site.segments import TOLERANCE, tangents_in_sight
+from dyncov_ros.site.segments import TOLERANCE
+from dyncov_ros.site.sight import Sight
 
 # Bounds the memory of one search: it keeps a length for each source and corner.
 _SOURCES_AT_ONCE = 64
@@ -32,19 +32,18 @@ class Roadmap:
     """The visibility graph of an area. The grid's outermost cells must not be drivable."""
 
     def __init__(self, drivable: Bools) -> None:
-        room = ndimage.distance_transform_cdt(drivable, metric="chessboard")
-        self._room = np.minimum(room, 255).astype(np.uint8)
-        self._corners, self._slants = _jutting_corners(drivable)
+        self._sight = Sight(drivable)
+        self._corners = self._sight.corners
         one_way = self._as_rows(
             [
-                self._view(corner, self._slants[index], among=index)
+                self._view(corner, self._sight.later_corners(index))
                 for index, corner in enumerate(self._corners)
             ]
         )
         self._graph = one_way + one_way.T
 
     def view_from(self, point: Floats) -> View:
-        return self._view(point, 0.0, among=len(self._corners))
+        return self._view(point, self._sight.corners_from(point))
 
     def lengths(self, sources: Sequence[View], targets: Sequence[View]) -> Floats:
         """The length of the shortest path from each source to each target; infinite if none."""
@@ -58,13 +57,13 @@ class Roadmap:
             for row, source, to_corner in zip(lengths[first:], batch, to_corners, strict=False):
                 ways = to_corner[last_legs.indices] + last_legs.data
                 row[sighted] = np.minimum.reduceat(ways, last_legs.indptr[sighted])
-                direct = self._in_sight(source.point, points)
+                direct = self._sight.sees(source.point, points)
                 row[direct] = np.hypot(*(points[direct] - source.point).T)
         return lengths
 
     def bends(self, start: Floats, goal: Floats) -> list[Floats]:
         """Where the shortest path between two connected points bends."""
-        if len(self._in_sight(start, goal[None])):
+        if self._sight.sees(start, goal[None])[0]:
             return []
         # Searching from the goal makes each corner's predecessor the next on the way.
         (to_goal,), (following,) = self._search([self.view_from(goal)])
@@ -81,14 +80,8 @@ class Roadmap:
                 bends.append(here)
         return bends[1:]
 
-    def _in_sight(self, point: Floats, targets: Floats) -> Ints:
-        any_slant = np.zeros(len(targets))
-        return tangents_in_sight(self._room, point[0], point[1], 0.0, targets, any_slant)
-
-    def _view(self, point: Floats, slant: float, among: int) -> View:
-        corners, slants = self._corners[:among], self._slants[:among]
-        seen = tangents_in_sight(self._room, point[0], point[1], slant, corners, slants).copy()
-        return View(point, seen, np.hypot(*(corners[seen] - point).T))
+    def _view(self, point: Floats, corners: Ints) -> View:
+        return View(point, corners, np.hypot(*(self._corners[corners] - point).T))
 
     def _as_rows(self, views: Sequence[View]) -> csr_matrix:
         starts = np.cumsum([0, *(len(view.corners) for view in views)])
@@ -102,14 +95,3 @@ class Roadmap:
         size = graph.shape[0]
         graph.resize(size, size)
         return dijkstra(graph, indices=range(len(self._corners), size), return_predecessors=True)
-
-
-def _jutting_corners(drivable: Bools) -> tuple[Floats, Floats]:
-    """The grid points that a path can bend round, and the sign of the slope that grazes each."""
-    south_west, south_east = drivable[:-1, :-1], drivable[:-1, 1:]
-    north_west, north_east = drivable[1:, :-1], drivable[1:, 1:]
-    rising = south_west & north_east
-    falling = north_west & south_east
-    rows, columns = np.nonzero(rising != falling)
-    corners = np.column_stack([columns + 1.0, rows + 1.0])
-    return corners, np.where(rising[rows, columns], 1.0, -1.0)

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from dyncov_ros.arrays import Bools, Floats, Ints
+from dyncov_ros.arrays import Bools, Floats
 from dyncov_ros.compiled import kernel, subroutine
 
 # In cells. Converting between world and grid must not decide whether a segment touches a cell.
@@ -41,23 +41,12 @@ def _in_sight(room: NDArray[np.uint8], x0: float, y0: float, x1: float, y1: floa
 
 
 @kernel
-def tangents_in_sight(
-    room: NDArray[np.uint8], x: float, y: float, slant: float, targets: Floats, slants: Floats
-) -> Ints:
-    """The indices of the `targets` that a shortest path could reach straight from (x, y).
-
-    Such a path only grazes corners. A corner's slant is the sign that the slope of a grazing line
-    has; 0 admits any line.
-    """
-    seen = np.empty(len(targets), dtype=np.int64)
-    count = 0
+def mark_in_sight(
+    room: NDArray[np.uint8], x: float, y: float, targets: Floats, seen: Bools
+) -> None:
+    """Set `seen` to whether each of `targets` can be reached straight from (x, y)."""
     for index in range(len(targets)):
-        across, up = targets[index, 0] - x, targets[index, 1] - y
-        rise = across * up if min(abs(across), abs(up)) > TOLERANCE else 0.0
-        if rise * slant >= 0 and rise * slants[index] >= 0:
-            seen[count] = index
-            count += _in_sight(room, x, y, x + across, y + up)
-    return seen[:count]
+        seen[index] = _in_sight(room, x, y, targets[index, 0], targets[index, 1])
 
 
 @subroutine
