@@ -49,8 +49,11 @@ class Workload:
         period_s = self.period_s(pois, length_m)
         if math.isinf(period_s):
             return math.inf
-        transmissions = pois if self.scenario.mode == "intensive" else 1
-        return closed_forms.energy_j(self._rates, length_m, period_s, transmissions * tx_power_w)
+        all_powers_w = self.transmissions(pois) * tx_power_w
+        return closed_forms.energy_j(self._rates, length_m, period_s, all_powers_w)
+
+    def transmissions(self, pois: float) -> float:
+        return pois if self.scenario.mode == "intensive" else 1
 
     def capacity(self, length_m: Callable[[float], float], tx_power_w: float) -> Capacity:
         """Theorems 5.1 and 5.3, whatever the radio's limit. `length_m` is a tour's, by its POIs.

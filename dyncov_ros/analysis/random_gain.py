@@ -8,7 +8,7 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d
 from scipy.optimize import brentq
 from scipy.spatial.distance import cdist
-from scipy.special import logsumexp, ndtr
+from scipy.special import logsumexp, ndtr, ndtri
 
 from dyncov_ros.arrays import Floats
 from dyncov_ros.scenario.link import Link
@@ -52,7 +52,13 @@ class RandomGain:
     def mean_power_w(self) -> float:
         """The mean power that a random POI needs once its gain is known: equation (34)."""
         losses = (_NEPERS_PER_DB * self.sigma_db) ** 2 / 2 - _NEPERS_PER_DB * self.mean_db
-        return self._power_for(losses, np.full(len(losses), 1 / len(losses)))
+        return self._power_for(losses)
+
+    @cached_property
+    def mean_safe_power_w(self) -> float:
+        """The mean power where each POI gets the confidence by itself, as in a plan."""
+        safe_db = self.mean_db - ndtri(self.link.confidence) * self.sigma_db
+        return self._power_for(-_NEPERS_PER_DB * safe_db)
 
     def best_power_w(self, pois: int) -> float:
         """The mean power that the best of so many random POIs needs: the integral in (40).
@@ -62,7 +68,8 @@ class RandomGain:
         """
         levels_db, below = self._distributions
         chances = np.diff(below**pois, axis=1, prepend=0).mean(axis=0)
-        return self._power_for(-_NEPERS_PER_DB * levels_db, chances)
+        possible = chances > 0
+        return self._power_for(-_NEPERS_PER_DB * levels_db[possible], chances[possible])
 
     def _share_above(self, gain_db: float) -> float:
         sigma_db = np.maximum(self.sigma_db, _LEAST_SIGMA_DB)
@@ -73,9 +80,10 @@ class RandomGain:
             float(np.clip(gain_db, -_LARGEST_GAIN_DB, _LARGEST_GAIN_DB))
         )
 
-    def _power_for(self, log_losses: Floats, chances: Floats) -> float:
-        possible = chances > 0
-        log_mean = logsumexp(log_losses[possible] + np.log(chances[possible]))
+    def _power_for(self, log_losses: Floats, chances: Floats | None = None) -> float:
+        """The mean power for these losses, equally likely by default. Logarithms keep it finite."""
+        log_chances = -math.log(len(log_losses)) if chances is None else np.log(chances)
+        log_mean = logsumexp(log_losses + log_chances)
         return self._power_w(-log_mean / _NEPERS_PER_DB)
 
     @cached_property

@@ -13,7 +13,7 @@ FORMAT = 1
 class RobotSizing:
     """One robot. Figures `in_territory` are for POIs that are neighbours; the rest are the paper's.
 
-    Energies are for one period over the fleet's even share of the POIs, on a known channel.
+    Energies are for one period over the fleet's even share of the POIs.
     `max_pois` is 0 for a robot that is not `heard`, since its radio cannot give `tx_power_w`.
     """
 

@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Sequence
-from functools import partial
+from dataclasses import dataclass
+from functools import cached_property, partial
 from statistics import fmean
 
 from dyncov_ros.analysis.capacity import Workload, workloads
@@ -40,13 +41,8 @@ def size_fleet(
     share = math.ceil(total / len(scenario.robots))
     law = TourLaw.over(density, detour)
     gain, channel = fit_gain(scenario, density)
-    known_power_w = gain.mean_power_w if scenario.mode == "intensive" else gain.best_power_w(share)
-
-    robots, territories = [], []
-    for workload in workloads(scenario, growth_rate):
-        robot, territory = _size_robot(workload, law, gain, known_power_w, share, total)
-        robots.append(robot)
-        territories.append(territory)
+    job, loads = _Job(scenario, law, gain, total, share), workloads(scenario, growth_rate)
+    robots = [job.size_robot(workload) for workload in loads]
     needed = partial(robots_needed, total=total, min_stops=scenario.min_stops)
     fleet = FleetSize(
         robots_needed=needed([robot.max_pois for robot in robots]),
@@ -54,7 +50,7 @@ def size_fleet(
     )
     if_heard = FleetSize(
         robots_needed=needed([robot.max_pois_if_heard for robot in robots]),
-        robots_needed_with_territories=needed(territories),
+        robots_needed_with_territories=needed([job.territory_pois(each) for each in loads]),
     )
     if growth_rate is None:
         growth_rate = fmean(poi.growth_rate for poi in scenario.pois)
@@ -91,34 +87,62 @@ def robots_needed(capacities: Sequence[float], total: int, min_stops: int) -> fl
     return len(capacities) + more if more else working
 
 
-def _size_robot(
-    workload: Workload, law: TourLaw, gain: RandomGain, known_power_w: float, share: int, total: int
-) -> tuple[RobotSizing, float]:
-    """The robot's figures, and the POIs of its territory if it were heard."""
-    robot, power_w = workload.robot, gain.safe_power_w
-    territory_length_m = partial(law.territory_length_m, total=total)
-    anywhere = workload.capacity(law.length_m, power_w)
-    in_territory = min(workload.capacity(territory_length_m, power_w).pois, total)
-    heard = power_w <= robot.max_tx_power_w * (1 + SLACK)
-    transmissions = share if workload.scenario.mode == "intensive" else 1
-    sizing = RobotSizing(
-        name=robot.name,
-        zeta_m=law.zeta_m,
-        tx_power_w=power_w,
-        max_tx_power_w=robot.max_tx_power_w,
-        heard=heard,
-        heard_share=gain.heard_share(robot.max_tx_power_w),
-        max_pois=anywhere.pois if heard else 0,
-        max_pois_if_heard=anywhere.pois,
-        limited_by=anywhere.limited_by if heard else "max_tx_power_w",
-        expected_energy_j=workload.energy_j(share, law.length_m(share), known_power_w),
-        expected_tx_energy_j=workload.scenario.link.tx_duration_s * transmissions * known_power_w,
-        max_pois_in_territory=in_territory if heard else 0,
-        expected_energy_in_territory_j=workload.energy_j(
-            share, territory_length_m(share), known_power_w
-        ),
-    )
-    return sizing, in_territory
+@dataclass(frozen=True)
+class _Job:
+    """What is the same for every robot: `total` POIs, and `share` of them in an even split."""
+
+    scenario: Scenario
+    law: TourLaw
+    gain: RandomGain
+    total: int
+    share: int
+
+    @cached_property
+    def known_power_w(self) -> float:
+        """The mean power of a transmission where the gains are known: Theorems 5.2 and 5.4."""
+        intensive = self.scenario.mode == "intensive"
+        return self.gain.mean_power_w if intensive else self.gain.best_power_w(self.share)
+
+    @cached_property
+    def planned_power_w(self) -> float:
+        """The mean power of a transmission in a plan, which gives each stop what it needs."""
+        if self.scenario.mode == "efficient":
+            return self.known_power_w
+        stated = all(poi.gain_db is not None for poi in self.scenario.pois)
+        return self.gain.mean_power_w if stated else self.gain.mean_safe_power_w
+
+    def territory_length_m(self, pois: float) -> float:
+        return self.law.territory_length_m(pois, self.total)
+
+    def territory_pois(self, workload: Workload) -> float:
+        """The most POIs in this robot's territory, if it were heard."""
+        capacity = workload.capacity(self.territory_length_m, self.planned_power_w)
+        return min(capacity.pois, self.total)
+
+    def size_robot(self, workload: Workload) -> RobotSizing:
+        robot, power_w, share = workload.robot, self.gain.safe_power_w, self.share
+        anywhere = workload.capacity(self.law.length_m, power_w)
+        heard = power_w <= robot.max_tx_power_w * (1 + SLACK)
+        sending_s = self.scenario.link.tx_duration_s * workload.transmissions(share)
+        return RobotSizing(
+            name=robot.name,
+            zeta_m=self.law.zeta_m,
+            tx_power_w=power_w,
+            max_tx_power_w=robot.max_tx_power_w,
+            heard=heard,
+            heard_share=self.gain.heard_share(robot.max_tx_power_w),
+            max_pois=anywhere.pois if heard else 0,
+            max_pois_if_heard=anywhere.pois,
+            limited_by=anywhere.limited_by if heard else "max_tx_power_w",
+            expected_energy_j=workload.energy_j(
+                share, self.law.length_m(share), self.known_power_w
+            ),
+            expected_tx_energy_j=sending_s * self.known_power_w,
+            max_pois_in_territory=self.territory_pois(workload) if heard else 0,
+            expected_energy_in_territory_j=workload.energy_j(
+                share, self.territory_length_m(share), self.planned_power_w
+            ),
+        )
 
 
 def _check_range(what: str, value: float | None, least: float) -> None:

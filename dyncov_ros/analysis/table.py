@@ -30,7 +30,7 @@ def sizing_table(sizing: Sizing) -> str:
             ),
             "",
             "* in a territory of its own; the others are for POIs all over the region",
-            "Energies are the expected least for one period over "
+            "Energies are for one period over "
             f"{counted(sizing.pois_per_robot, 'POI')}, an even share.",
             "",
             *_verdict(sizing),

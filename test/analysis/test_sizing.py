@@ -139,3 +139,16 @@ def test_any_valid_scenario_gives_strict_json_and_a_table(points, gain_db, one, 
     assert figures["max_pois"] is None or figures["max_pois"] >= 0
     assert figures["expected_energy_j"] is None or figures["expected_energy_j"] >= 0
     assert "robots needed" in sizing_table(sizing)
+
+
+@pytest.mark.parametrize("surveyed", [False, True])
+def test_the_estimate_for_territories_is_near_what_a_plan_costs(surveyed):
+    rng = np.random.default_rng(6)
+    points = rng.uniform(-100, 100, (90, 2))
+    robots = tuple(robot(name=f"r{number}", max_tx_power_w=99) for number in range(3))
+    job = scenario(points, gains_db=path_gain_db(points) + rng.normal(0, 4, 90), robots=robots)
+    if surveyed:
+        job = scenario(points, robots=robots, channel=ChannelSettings(synthetic_samples=400))
+    plan = solve(build_problem(job), solver="search", time_limit_s=0.1, repeatable=True)
+    estimate_j = sum(one.expected_energy_in_territory_j for one in size_fleet(job).robots)
+    assert estimate_j == pytest.approx(plan.objective_j, rel=0.15)
