@@ -1,16 +1,62 @@
 """The mission report: one HTML file that needs nothing else."""
 
-from jinja2 import Template
+import base64
+import hashlib
+from importlib.resources import files
 
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from dyncov_ros import __version__
 from dyncov_ros.mission.record import MissionRecord
+from dyncov_ros.planning.wording import counted
+from dyncov_ros.report import palette, scene, verdict, wording
+from dyncov_ros.report.backlog_charts import BacklogCharts
+from dyncov_ros.report.chart import SIDE
+from dyncov_ros.report.fleet_rows import energy_axis, robot_rows
+from dyncov_ros.report.replay import Replans, replay_data
+from dyncov_ros.report.site_map import SiteMap
 from dyncov_ros.site.travel import Travel
 
-_PAGE = """<!doctype html><meta charset="utf-8"><title>Mission report</title>
-<h1>Mission report</h1><p>Bounded: {{ record.bounded }}</p>
-{% for robot in record.robots.values() %}<p>{{ robot.name }}: {{ robot.laps | length }} laps
-{% endfor %}"""
+_PACKAGE = "dyncov_ros.report"
 
 
 def render_report(record: MissionRecord, travel: Travel) -> str:
     """The same record always gives the same text."""
-    return Template(_PAGE, autoescape=True).render(record=record)
+    site, backlog, rows = SiteMap(record, travel), BacklogCharts(record), robot_rows(record)
+    script = (files(_PACKAGE) / "templates" / "replay.js").read_text(encoding="utf-8")
+    page = _environment().get_template("page.html")
+    return page.render(
+        record=record,
+        pens={name: palette.pen_of(index) for index, name in enumerate(record.robots)},
+        site=site,
+        backlog=backlog,
+        rows=rows,
+        energy=energy_axis(rows),
+        replans=Replans(record),
+        replay=replay_data(record, site.frame, backlog.frame),
+        script=script,
+        script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
+    )
+
+
+def _environment() -> Environment:
+    environment = Environment(
+        loader=PackageLoader(_PACKAGE),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
+    environment.filters.update(
+        counted=counted, duration=wording.duration, figure=wording.figure, label=scene.label
+    )
+    environment.globals.update(
+        version=__version__,
+        side=SIDE,
+        palette=palette,
+        verdict=verdict,
+        change=wording.change,
+        StopKind=scene.StopKind,
+    )
+    return environment

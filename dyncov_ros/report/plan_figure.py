@@ -1,7 +1,6 @@
 """A plan's cycles over the predicted channel and the walls, drawn by matplotlib."""
 
 import math
-from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -18,7 +17,7 @@ from matplotlib.transforms import Affine2D
 from dyncov_ros.arrays import Point
 from dyncov_ros.channel.channel_map import ChannelMap
 from dyncov_ros.channel.grid import Grid
-from dyncov_ros.planning.plan import Cycle, Plan, Stop
+from dyncov_ros.planning.plan import Cycle, Plan
 from dyncov_ros.planning.wording import counted
 from dyncov_ros.report import scene
 from dyncov_ros.report.figure_file import save_figure
@@ -76,17 +75,16 @@ def draw_plan(
     pens = {robot.name: pen_of(index) for index, robot in enumerate(scenario.robots)}
     lines = [_draw_cycle(axes, cycle, pens[cycle.name], scale) for cycle in plan.robots]
     keys: list[Artist] = [*lines] if len(lines) <= _MOST_LISTED_ROBOTS else []
-    stops = [stop for cycle in plan.robots for stop in cycle.stops]
-    keys += _mark_stops(axes, stops, INK, 1.0, keys_only=True)
+    kinds = {scene.kind_of(stop) for cycle in plan.robots for stop in cycle.stops}
+    keys += [Line2D([], [], **_mark(kind, INK, 1.0)) for kind in scene.StopKind if kind in kinds]
     (x, y), name = view.station_mark(scenario)
     keys += axes.plot(x, y, "*", ms=17, mfc=INK, mec="white", label=name, zorder=6)
     if travel.occupancy is not None:
         _draw_walls(axes, travel.occupancy)
         keys.append(Patch(color=INK, label="wall"))
-    if len(scenario.pois) <= scene.MOST_NAMED_POIS:
-        halo = [withStroke(linewidth=2, foreground="white")]
-        for stop in stops:
-            _write(axes, stop.poi, stop.position, xytext=(0, 9), fontsize=7.5, path_effects=halo)
+    halo = [withStroke(linewidth=2, foreground="white")]
+    for stop in scene.named_stops(plan, view):
+        _write(axes, stop.poi, stop.position, xytext=(0, 9), fontsize=7.5, path_effects=halo)
     axes.set(xlim=(view.left, view.right), ylim=(view.bottom, view.top), aspect="equal")
     axes.set(xlabel="x (m)", ylabel="y (m)")
     return keys
@@ -134,29 +132,25 @@ def _draw_cycle(axes: Axes, cycle: Cycle, pen: Pen, scale: float) -> Line2D:
     text = f"{name}: {figure(cycle.energy_j)} J in {duration(cycle.period_s)}"
     style = (0, pen.dashes) if pen.dashes else "-"
     (line,) = axes.plot(x, y, color=pen.colour, lw=width, linestyle=style, label=text, zorder=3)
-    _mark_stops(axes, cycle.stops, pen.colour, scale)
+    for kind in scene.StopKind:
+        if points := [stop.position for stop in cycle.stops if scene.kind_of(stop) is kind]:
+            axes.plot(*np.array(points).T, zorder=4, **_mark(kind, pen.colour, scale))
     box = {"boxstyle": "round,pad=0.22", "fc": "white", "ec": pen.colour}
     _write(axes, cycle.name, scene.name_spot(cycle), fontsize=8 * scale**0.3, bbox=box)
     return line
 
 
-def _mark_stops(
-    axes: Axes, stops: Sequence[Stop], colour: str, scale: float, keys_only: bool = False
-) -> list[Line2D]:
-    kinds = (
-        ("POI", "o", "white", colour, lambda stop: not stop.virtual and not stop.tx_power_w),
-        ("POI, transmits", "o", colour, "white", lambda stop: not stop.virtual and stop.tx_power_w),
-        ("virtual POI, transmits", "D", colour, "white", lambda stop: stop.virtual),
-    )
-    marks: list[Line2D] = []
-    for name, shape, face, edge, belongs in kinds:
-        if points := [stop.position for stop in stops if belongs(stop)]:
-            x, y = np.array([] if keys_only else points).reshape(-1, 2).T
-            size = (6 if face == "white" else 9) * scale
-            marks += axes.plot(
-                x, y, shape, ms=size, mfc=face, mec=edge, mew=1.2 * scale, label=name, zorder=4
-            )
-    return marks
+def _mark(kind: scene.StopKind, colour: str, scale: float) -> dict[str, Any]:
+    hollow = kind is scene.StopKind.SILENT
+    return {
+        "label": kind.value,
+        "linestyle": "none",
+        "marker": "D" if kind is scene.StopKind.VIRTUAL else "o",
+        "markersize": (5.5 if hollow else 9) * scale,
+        "markerfacecolor": "white" if hollow else colour,
+        "markeredgecolor": colour if hollow else "white",
+        "markeredgewidth": 1.2 * scale,
+    }
 
 
 def _write(axes: Axes, name: str, point: Point, **style: Any) -> None:

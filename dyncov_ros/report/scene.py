@@ -3,19 +3,32 @@
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from enum import Enum
 
 import numpy as np
 
 from dyncov_ros.arrays import Floats, Point
-from dyncov_ros.planning.plan import Cycle, Plan
+from dyncov_ros.planning.plan import Cycle, Plan, Stop
 from dyncov_ros.scenario.scenario import Scenario
 
-MOST_NAMED_POIS = 40
+_MOST_NAMED_POIS = 60
 _MARGIN = 0.08
 _LEAST_MARGIN_M = 1.0
 # A station that would shrink the cycles by more than this factor is marked at the map's edge.
 _MOST_SHRINKAGE = 4
 _LONGEST_LABEL = 18
+# The room that a name takes, as shares of the map's height at its usual size.
+_LETTER_WIDTH = 0.012
+_LINE_HEIGHT = 0.024
+_WIDEST_MAP = 1.6
+
+
+class StopKind(Enum):
+    """The values are for legends."""
+
+    SILENT = "POI"
+    SENDING = "POI, transmits"
+    VIRTUAL = "virtual POI, transmits"
 
 
 @dataclass(frozen=True)
@@ -69,6 +82,31 @@ def outline(cycle: Cycle) -> list[Point]:
     return corners[-1:] + corners
 
 
+def kind_of(stop: Stop) -> StopKind:
+    if stop.virtual:
+        return StopKind.VIRTUAL
+    return StopKind.SENDING if stop.tx_power_w else StopKind.SILENT
+
+
+def named_stops(plan: Plan, view: View) -> list[Stop]:
+    """The POIs whose names have room on the map; none where there are many."""
+    stops = [stop for cycle in plan.robots for stop in cycle.stops if not stop.virtual]
+    height_m = max(view.height, view.width / _WIDEST_MAP)
+
+    def overlap(one: Stop, other: Stop) -> bool:
+        letters = (len(label(one.poi)) + len(label(other.poi))) / 2
+        return (
+            abs(one.x - other.x) < letters * _LETTER_WIDTH * height_m
+            and abs(one.y - other.y) < _LINE_HEIGHT * height_m
+        )
+
+    named: list[Stop] = []
+    for stop in stops if len(stops) <= _MOST_NAMED_POIS else ():
+        if not any(overlap(stop, other) for other in named):
+            named.append(stop)
+    return named
+
+
 def name_spot(cycle: Cycle) -> Point:
     """The middle of the longest straight leg, where a robot's name hides no stop."""
     corners = np.array(outline(cycle))
@@ -79,7 +117,7 @@ def name_spot(cycle: Cycle) -> Point:
 
 def mark_scale(poi_count: int) -> float:
     """How much smaller marks and lines must be to leave room for each other, up to 1."""
-    return min(max((MOST_NAMED_POIS / poi_count) ** 0.3, 0.35), 1.0)
+    return min(max((30 / poi_count) ** 0.3, 0.35), 1.0)
 
 
 def gain_limits(gain_db: Floats) -> tuple[float, float]:

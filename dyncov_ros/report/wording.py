@@ -35,3 +35,8 @@ def proved_gap(plan: Plan) -> str | None:
     if plan.status == "degraded" or plan.lower_bound_j <= 0:
         return None
     return f"{math.ceil(1e4 * (1 - plan.lower_bound_j / plan.objective_j)) / 1e4:.2%}"
+
+
+def change(measured: float, planned: float) -> str:
+    """The difference as a signed percentage of the plan, or in joules where the plan is zero."""
+    return f"{measured / planned - 1:+z.1%}" if planned else f"+{figure(measured)} J"

@@ -1,0 +1,95 @@
+"""Axes and SVG paths. A chart is drawn on a square that the page stretches to fit."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from dyncov_ros.arrays import Floats
+from dyncov_ros.report.wording import time_unit
+
+SIDE = 10_000
+_MOST_TICKS = 6
+
+
+@dataclass(frozen=True)
+class Axis:
+    """A linear scale. Its ticks count in multiples of `unit`."""
+
+    low: float
+    high: float
+    title: str = ""
+    unit: float = 1.0
+
+    @classmethod
+    def up_to(cls, highest: float, title: str = "") -> "Axis":
+        """From zero, with some room above `highest`."""
+        return cls(0.0, 1.06 * highest or 1.0, title)
+
+    @classmethod
+    def of_time(cls, end_s: float) -> "Axis":
+        length_s, symbol = time_unit(end_s)
+        return cls(0.0, end_s or 1.0, f"time ({symbol})", length_s)
+
+    def share(self, values: ArrayLike) -> Floats:
+        return (np.asarray(values, dtype=float) - self.low) / (self.high - self.low)
+
+    def percent(self, value: float) -> float:
+        return round(100 * float(self.share(value)), 2)
+
+    @property
+    def ticks(self) -> list[tuple[float, str]]:
+        """Round values: how far along the axis each lies, in percent, and its label."""
+        low, high = self.low / self.unit, self.high / self.unit
+        least = (high - low) / _MOST_TICKS
+        decade = 10.0 ** math.floor(math.log10(least))
+        step = next(decade * factor for factor in (1, 2, 5, 10) if decade * factor >= least)
+        decimals = max(-math.floor(math.log10(step)), 0)
+        values = [step * n for n in range(math.ceil(low / step), math.floor(high / step) + 1)]
+        return [(self.percent(value * self.unit), f"{value:,.{decimals}f}") for value in values]
+
+
+@dataclass(frozen=True)
+class Frame:
+    """Two axes, with y upwards."""
+
+    x: Axis
+    y: Axis
+
+    def place(self, points: ArrayLike) -> Floats:
+        """(n, 2) points in the square's coordinates, where y runs downwards."""
+        x, y = np.asarray(points, dtype=float).reshape(-1, 2).T
+        return SIDE * np.column_stack([self.x.share(x), 1 - self.y.share(y)])
+
+    def whole(self, points: ArrayLike) -> NDArray[np.int64]:
+        return self.place(points).round().astype(np.int64)
+
+    def spot(self, point: Sequence[float]) -> dict[str, str]:
+        """The attributes that put an SVG element there."""
+        x, y = self.place(point)[0] * 100 / SIDE
+        return {"x": f"{x:.2f}%", "y": f"{y:.2f}%"}
+
+    def line(self, points: ArrayLike) -> str:
+        corners = " ".join(f"{x} {y}" for x, y in self.whole(points).tolist())
+        return corners and f"M{corners}"
+
+    def area(self, points: Floats) -> str:
+        """The region between a line and y = 0."""
+        if not len(points):
+            return ""
+        return self.line([(points[0, 0], 0), *points, (points[-1, 0], 0)])
+
+    def dots(self, points: ArrayLike) -> str:
+        """Strokes so short that round caps make them discs, of a size that CSS sets."""
+        return "".join(f"M{x} {y}h1" for x, y in self.whole(points).tolist())
+
+
+def by_lap(values: Sequence[float], most: int) -> Floats:
+    """Steps of (lap, value). Past `most` laps, a step is the highest of several."""
+    if not values:
+        return np.empty((0, 2))
+    starts = np.arange(0, len(values), math.ceil(len(values) / most))
+    edges = np.repeat([*starts, len(values)], 2)[1:-1]
+    return np.column_stack([edges, np.repeat(np.maximum.reduceat(values, starts), 2)])

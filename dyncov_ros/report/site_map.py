@@ -1,0 +1,119 @@
+"""The report's map: the channel, the walls and the cycles of each plan."""
+
+import base64
+import io
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from PIL import Image
+
+from dyncov_ros.arrays import Floats
+from dyncov_ros.mission.forecast import Forecast
+from dyncov_ros.mission.messages import IssuedPlan
+from dyncov_ros.mission.record import MissionRecord
+from dyncov_ros.planning.plan import Cycle
+from dyncov_ros.report import scene
+from dyncov_ros.report.chart import Axis, Frame
+from dyncov_ros.report.palette import channel_pixels, wall_pixels
+from dyncov_ros.site.occupancy import OccupancyMap
+from dyncov_ros.site.travel import Travel
+
+_WALL_PIXELS = 1200
+# Of all the plans together. Past it, the replay skips from the earlier plans to the last.
+_MOST_CORNERS = 120_000
+
+
+@dataclass(frozen=True)
+class Picture:
+    """A PNG as a data URL, and the SVG matrix that takes the unit square to its place."""
+
+    url: str
+    matrix: str
+
+
+@dataclass(frozen=True)
+class DrawnCycle:
+    """SVG paths and attributes for one robot's cycle."""
+
+    robot: str
+    line: str
+    silent: str
+    sending: str
+    virtual: list[dict[str, str]]
+    name_spot: dict[str, str]
+
+
+class SiteMap:
+    """`plans` holds those that the replay can show, and ends with the last."""
+
+    def __init__(self, record: MissionRecord, travel: Travel) -> None:
+        scenario = record.scenario
+        self.plans = _plans_to_draw(record)
+        driven = [(x, y) for robot in record.robots.values() for _, x, y in robot.track]
+        self.view = view = scene.View.around(scenario, [p.plan for p in self.plans], driven)
+        self.frame = Frame(
+            Axis(view.left, view.right, "x (m)"), Axis(view.bottom, view.top, "y (m)")
+        )
+        self.mark_scale = round(scene.mark_scale(len(scenario.pois)), 2)
+        self.station, self.station_label = view.station_mark(scenario)
+        stops = [stop for p in self.plans for cycle in p.plan.robots for stop in cycle.stops]
+        self.kinds = {scene.kind_of(stop) for stop in stops}
+        self.walls = self._walls(travel.occupancy) if travel.occupancy else None
+        self.channel: Picture | None = None
+        self.gain: Axis | None = None
+        # Without a channel section, the forecast between the POIs is only a guess.
+        if record.forecast and scenario.channel:
+            self.gain = Axis(*scene.gain_limits(record.forecast.on_grid.mean_gain_db))
+            self.channel = self._channel(record.forecast, self.gain)
+
+    def cycles(self, issued: IssuedPlan) -> list[DrawnCycle]:
+        return [self._draw(cycle) for cycle in issued.plan.robots if cycle.stops]
+
+    def names(self, issued: IssuedPlan) -> list[tuple[str, dict[str, str]]]:
+        stops = scene.named_stops(issued.plan, self.view)
+        return [(scene.label(stop.poi), self.frame.spot(stop.position)) for stop in stops]
+
+    def _draw(self, cycle: Cycle) -> DrawnCycle:
+        frame = self.frame
+        silent, sending, virtual = (
+            [stop.position for stop in cycle.stops if scene.kind_of(stop) is kind]
+            for kind in scene.StopKind
+        )
+        return DrawnCycle(
+            robot=cycle.name,
+            line=frame.line(scene.outline(cycle)),
+            silent=frame.dots(silent),
+            sending=frame.dots(sending),
+            virtual=[frame.spot(point) for point in virtual],
+            name_spot=frame.spot(scene.name_spot(cycle)),
+        )
+
+    def _channel(self, forecast: Forecast, gain: Axis) -> Picture:
+        left, right, bottom, top = forecast.grid.extent
+        shares = gain.share(forecast.on_grid.mean_gain_db).reshape(forecast.grid.shape)
+        corners = np.array([(left, bottom), (right, bottom), (left, top)])
+        return self._picture(channel_pixels(shares), corners)
+
+    def _walls(self, occupancy: OccupancyMap) -> Picture:
+        pixels = wall_pixels(occupancy.cells, _WALL_PIXELS)
+        return self._picture(pixels, occupancy.corners[[0, 1, 3]])
+
+    def _picture(self, pixels: NDArray[np.uint8], corners: Floats) -> Picture:
+        """`corners` are where the first pixel, the end of its row and the end of its column lie."""
+        file = io.BytesIO()
+        Image.fromarray(pixels).save(file, format="png")
+        first, row_end, column_end = self.frame.place(corners)
+        matrix = " ".join(f"{n:.1f}" for n in (*(row_end - first), *(column_end - first), *first))
+        return Picture(
+            f"data:image/png;base64,{base64.b64encode(file.getvalue()).decode()}", matrix
+        )
+
+
+def _plans_to_draw(record: MissionRecord) -> list[IssuedPlan]:
+    if record.last_plan is None:
+        return []
+    earlier = [issued for issued in record.plans if issued is not record.last_plan]
+    # A cycle's own markup weighs about as much as this many corners.
+    weights = [sum(len(scene.outline(c)) + 100 for c in issued.plan.robots) for issued in earlier]
+    return [*earlier[: np.searchsorted(np.cumsum(weights), _MOST_CORNERS)], record.last_plan]

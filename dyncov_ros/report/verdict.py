@@ -1,0 +1,174 @@
+"""The mission's outcome in four findings, and what a reader must know to weigh them."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from scipy.special import betaincinv
+
+from dyncov_ros.mission.record import MissionRecord, PoiRecord
+from dyncov_ros.planning.wording import counted, listed
+from dyncov_ros.report.wording import change, duration, figure, proved_gap
+
+Tone = Literal["good", "bad", "open", "plain"]
+
+_HEADLINES: dict[bool | None, tuple[Tone, str]] = {
+    True: ("good", "Every backlog stays bounded"),
+    False: ("bad", "Some backlogs keep growing"),
+    None: ("open", "Too few laps to tell whether the backlogs stay bounded"),
+}
+_TAIL = 0.025
+# Turning and waiting at stops put an ordinary lap a little over its plan.
+_LIMIT_TOLERANCE = 1.02
+
+
+@dataclass(frozen=True)
+class Finding:
+    title: str
+    value: str
+    detail: str
+    tone: Tone = "plain"
+
+
+def headline(record: MissionRecord) -> tuple[Tone, str]:
+    return _HEADLINES[record.bounded]
+
+
+def findings(record: MissionRecord) -> list[Finding]:
+    return [backlog(record), energy(record), gap(record), delivery(record)]
+
+
+def current_pois(record: MissionRecord) -> list[PoiRecord]:
+    """The POIs that were not removed during the mission."""
+    pois = record.last_plan.pois if record.last_plan else record.scenario.pois
+    return [record.pois.get(poi.name, PoiRecord(poi.name)) for poi in pois]
+
+
+def highest_backlog(poi: PoiRecord) -> float:
+    return max([poi.final_backlog, *poi.peak_backlog, *(backlog for _, backlog in poi.trace)])
+
+
+def backlog(record: MissionRecord) -> Finding:
+    pois = current_pois(record)
+    verdicts = [poi.bounded for poi in pois]
+    worst = max(pois, key=highest_backlog)
+    detail = f"The highest was {figure(highest_backlog(worst))}, at {worst.name}."
+    if growing := [poi.name for poi in pois if poi.bounded is False]:
+        value, detail = f"{len(growing):,} of {len(pois):,} growing", f"At {listed(growing)}."
+    elif None in verdicts:
+        value = f"{verdicts.count(None):,} of {len(pois):,} undecided"
+        detail += " Run more laps to see the peaks level off."
+    else:
+        value, detail = "Bounded", f"The peaks have levelled off at every POI. {detail}"
+    return Finding("Backlog", value, detail, headline(record)[0])
+
+
+def energy(record: MissionRecord) -> Finding:
+    """Per period, of the robots that the last plan uses: a lost robot's POIs count only once."""
+    title = "Energy per period"
+    cycles = [c for c in record.last_plan.plan.robots if c.stops] if record.last_plan else []
+    total = f"The mission took {figure(sum(r.energy_j for r in record.robots.values()))} J in all."
+    laps = [lap for cycle in cycles for lap in record.robots[cycle.name].laps[-1:]]
+    if not laps or len(laps) < len(cycles):
+        planned = f"{figure(sum(cycle.energy_j for cycle in cycles), 4)} J"
+        detail = f"As planned: not every robot has a full lap to measure. {total}"
+        return Finding(title, planned, detail, "open")
+    measured_j = sum(lap.energy_j for lap in laps)
+    planned_j = sum(lap.planned_energy_j for lap in laps)
+    against = f"{change(measured_j, planned_j)} on the planned {figure(planned_j, 4)} J"
+    detail = f"Measured over each robot's last lap: {against}. {total}"
+    return Finding(title, f"{figure(measured_j, 4)} J", detail)
+
+
+def gap(record: MissionRecord) -> Finding:
+    """Of the first plan. Later plans come from a short search that proves nothing."""
+    title, scenario = "Proved gap", record.scenario
+    if not record.plans:
+        return Finding(title, "No plan", "The mission ended before its first plan.", "open")
+    if scenario.mission.fixed_power:
+        return Finding(title, "None", "A plan at fixed power makes no claim to be the best.")
+    plan = record.plans[0].plan
+    weighted = ", weighted" * any(robot.weight != 1 for robot in scenario.robots)
+    first = f"The first plan needs {figure(plan.objective_j, 4)} J per period{weighted}."
+    proved = proved_gap(plan)
+    if proved is None:
+        return Finding(title, "Not proved", f"{first} No lower bound was proved.", "open")
+    rivals = "No plan"
+    if scenario.mode == "efficient" and scenario.virtual_pois:
+        rivals = "With the virtual POIs considered, no plan"
+    later = " Later plans carry no proof." * (record.plan_count > 1)
+    if plan.status == "optimal":
+        return Finding(title, "Optimal", f"{first} {rivals} needs less.{later}", "good")
+    bound = f"{rivals} needs less than {figure(plan.lower_bound_j, 4)} J."
+    return Finding(title, proved, f"{first} {bound}{later}")
+
+
+def delivery(record: MissionRecord) -> Finding:
+    title, confidence = "Delivered at the first attempt", record.scenario.link.confidence
+    attempts = sum(robot.first_attempts for robot in record.robots.values())
+    delivered = sum(robot.first_delivered for robot in record.robots.values())
+    aim = f"the confidence of {100 * confidence:g}%"
+    if not attempts:
+        return Finding(title, "Nothing sent", f"There is nothing to hold against {aim}.", "open")
+    low, high = chance_interval(delivered, attempts)
+    tone: Tone
+    if high < confidence:
+        tone, judgement = "bad", f"short of {aim} by more than chance explains"
+    elif attempts * (1 - confidence) < 1:
+        tone, judgement = "open", f"too few to test {aim}"
+    elif delivered / attempts < confidence:
+        tone, judgement = "open", f"below {aim}, but within chance"
+    else:
+        tone, judgement = "good", f"in line with {aim}"
+    spread = f"The 95% interval is {low:.1%} to {high:.1%}."
+    detail = f"{delivered:,} of {attempts:,}: {judgement}. {spread}"
+    return Finding(title, f"{delivered / attempts:.1%}", detail, tone)
+
+
+def chance_interval(successes: int, trials: int) -> tuple[float, float]:
+    """Clopper and Pearson's 95% interval for the chance of a success."""
+    failures = trials - successes
+    low = betaincinv(successes, failures + 1, _TAIL) if successes else 0.0
+    high = betaincinv(successes + 1, failures, 1 - _TAIL) if failures else 1.0
+    return float(low), float(high)
+
+
+def cautions(record: MissionRecord) -> list[str]:
+    """Whatever sets this mission apart from one that ran to plan."""
+    scenario, notes = record.scenario, []
+    if scenario.mission.fixed_power:
+        notes.append(
+            "This is the communication-unaware baseline: each robot sends at one fixed power, "
+            "with no retries and no replanning."
+        )
+    if not record.complete:
+        notes.append(f"The mission was stopped after {duration(record.duration_s)}.")
+    if record.last_plan:
+        plan = record.last_plan.plan
+        if plan.status == "degraded" and not scenario.mission.fixed_power:
+            notes.append(f"The last plan breaks the scenario's limits: {'; '.join(plan.notes)}")
+        if absent := absent_robots(record):
+            notes.append(f"The last plan does without {listed(absent)}, lost or stopped.")
+    ended = [(robot, lap) for robot in scenario.robots for lap in record.robots[robot.name].laps]
+    over_budget = [
+        r.name for r, lap in ended if lap.energy_j > r.energy_budget_j * _LIMIT_TOLERANCE
+    ]
+    longest_s = scenario.max_period_s * _LIMIT_TOLERANCE
+    overlong = [r.name for r, lap in ended if lap.ended_s - lap.began_s > longest_s]
+    for names, limit in ((over_budget, "the energy budget"), (overlong, "the longest period")):
+        if names:
+            laps = f"{len(names):,} of {counted(len(ended), 'lap')}"
+            who = listed(list(dict.fromkeys(names)))
+            notes.append(
+                f"{laps} went over {limit} by more than {_LIMIT_TOLERANCE - 1:.0%}: {who}."
+            )
+    if failed := sum(robot.failed_drives for robot in record.robots.values()):
+        notes.append(f"{counted(failed, 'drive')} did not reach the stop.")
+    return notes
+
+
+def absent_robots(record: MissionRecord) -> list[str]:
+    """A plan lists an idle robot, but not one that the station had given up."""
+    if record.last_plan is None:
+        return []
+    planned = {cycle.name for cycle in record.last_plan.plan.robots}
+    return [name for name in record.robots if name not in planned]
