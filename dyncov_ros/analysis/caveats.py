@@ -25,7 +25,7 @@ def caveats(
     if fewest < FEWEST_POIS:
         yield (
             f"the tour-length law is loose below {FEWEST_POIS} POIs a robot, "
-            f"and here it is used for {fewest}"
+            f"and here a robot has as few as {fewest}"
         )
     if not law.there_and_back_m:
         yield "the POIs lie at one point, so tours have no length; give a box or an area"

@@ -9,17 +9,21 @@ from dyncov_ros.analysis.density import Density
 from dyncov_ros.analysis.random_gain import RandomGain
 from dyncov_ros.arrays import Floats, Ints
 from dyncov_ros.channel.channel_map import ChannelMap
-from dyncov_ros.channel.path_loss import REFERENCE_M, PathLoss
+from dyncov_ros.channel.path_loss import PathLoss
 from dyncov_ros.channel.screening import rows_of
 from dyncov_ros.channel.true_channel import measured_survey, synthetic_survey
 from dyncov_ros.planning.wording import counted
+from dyncov_ros.scenario.channel_settings import ChannelSettings
 from dyncov_ros.scenario.scenario import Scenario
 
 _POINTS = 1597  # a Fibonacci number, at which Density.points are most even
 # More samples sharpen the map at single places, but hardly its distribution over a region.
 _MOST_SAMPLES = 5000
+# The paper's own estimator takes time with the cube of the count.
+_MOST_PLAIN_SAMPLES = 2500
 _FEWEST_FOR_LEAST_SQUARES = 8
 _STEEPEST_EXPONENT = 6.0
+_NEAREST_M = 1.0  # so that a POI on top of the station cannot bend the fit
 
 
 def fit_gain(scenario: Scenario, density: Density) -> tuple[RandomGain, str]:
@@ -31,17 +35,20 @@ def fit_gain(scenario: Scenario, density: Density) -> tuple[RandomGain, str]:
         source = f"path loss fitted to {len(stated)} stated gains"
         return _from_path_loss(scenario, table[:, :2], table[:, 2], points), source
 
+    settings = scenario.channel or ChannelSettings()
+    plain = settings.parameters or settings.bound == "gaussian"
+    most = _MOST_PLAIN_SAMPLES if plain else _MOST_SAMPLES
     survey = measured_survey(scenario)
     source = f"predicted from {counted(len(survey), 'sample')}"
-    if scenario.channel and (count := scenario.channel.synthetic_samples):
-        survey = synthetic_survey(scenario, min(count, _MOST_SAMPLES))
+    if count := settings.synthetic_samples:
+        survey = synthetic_survey(scenario, min(count, most))
         source = f"predicted from {counted(count, 'synthetic sample')}"
     if not len(survey):
-        given = scenario.channel and scenario.channel.parameters
-        source = "modelled by channel.parameters" if given else "modelled by the prior"
+        source = f"modelled by {'channel.parameters' if settings.parameters else 'the prior'}"
         source += f" and {counted(len(stated), 'stated gain')}" * bool(stated)
-    fewer = replace(scenario, pois=tuple(stated[row] for row in _thinned(len(stated))))
-    channel = ChannelMap(fewer if stated else scenario, rows_of(survey, _thinned(len(survey))))
+    fewer = replace(scenario, pois=tuple(stated[row] for row in _thinned(len(stated), most)))
+    survey = rows_of(survey, _thinned(len(survey), most))
+    channel = ChannelMap(fewer if stated else scenario, survey)
     predicted, fitted = channel.predict(points), channel.parameters
     mean_db, sigma_db = predicted.mean_gain_db, predicted.sigma_db
     multipath_db = min(fitted.multipath_db, float(sigma_db.max()))
@@ -51,15 +58,15 @@ def fit_gain(scenario: Scenario, density: Density) -> tuple[RandomGain, str]:
     return gain, source
 
 
-def _thinned(count: int) -> Ints:
-    return np.sort(np.random.default_rng(0).permutation(count)[:_MOST_SAMPLES])
+def _thinned(count: int, most: int) -> Ints:
+    return np.sort(np.random.default_rng(0).permutation(count)[:most])
 
 
 def _from_path_loss(
     scenario: Scenario, positions: Floats, gain_db: Floats, points: Floats
 ) -> RandomGain:
     """Least squares, with no prior: stated gains are exact, and so is their scatter."""
-    path_loss = PathLoss(scenario.link.station, REFERENCE_M)
+    path_loss = PathLoss(scenario.link.station, _NEAREST_M)
     nearness = path_loss.terms(positions)[:, 1]
     centred = nearness - nearness.mean()
     # POIs at one distance from the station show no slope.

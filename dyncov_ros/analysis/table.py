@@ -17,7 +17,8 @@ def sizing_table(sizing: Sizing) -> str:
     return "\n".join(
         [
             f"job:      {counted(sizing.poi_count, 'POI')} with a growth rate of "
-            f"{sizing.growth_rate:.4g}, in {sizing.mode} mode",
+            f"{sizing.growth_rate:.4g}, in {sizing.mode} mode, for "
+            f"{counted(len(sizing.robots), 'robot')}",
             f"region:   {_number(sizing.area_m2)} square metres within {_number(right - left)} x "
             f"{_number(top - bottom)} m; zeta is {_number(first.zeta_m)} m",
             f"channel:  {sizing.channel}",
@@ -50,7 +51,7 @@ def _figures(robot: RobotSizing) -> tuple[str, ...]:
 
 
 def _verdict(sizing: Sizing) -> list[str]:
-    lines = [f"robots needed: {_needs(sizing.fleet)} (the scenario has {len(sizing.robots)})"]
+    lines = [f"estimate of robots needed: {_needs(sizing.fleet)}"]
     if sizing.if_heard != sizing.fleet:
         lines.append(f"with radios strong enough: {_needs(sizing.if_heard)}")
     return lines
