@@ -1,0 +1,137 @@
+import math
+import shutil
+import subprocess
+from xml.etree import ElementTree
+
+import numpy as np
+import pytest
+from support.site import cluttered, drawn, fleet_on, save
+
+from dyncov_ros.scenario.scenario import Site
+from dyncov_ros.scenario.simulation_settings import SimulationSettings
+from dyncov_ros.simulation.gazebo.world import world_sdf
+from dyncov_ros.site.occupancy import FREE, OCCUPIED
+
+STARTS = {"slow": (2, 1, 0.5), "fast": (8, 1, -3)}
+ODD_NAMES = ('</visual><include uri="x"/>', "a::b", "a__b", "__model__", "pump & café", "world")
+
+
+def parsed(scenario, starts=STARTS, **options):
+    return ElementTree.fromstring(world_sdf(scenario, starts, **options)).find("world")
+
+
+def numbers(element, path):
+    return np.array(element.findtext(path, "0 0 0 0 0 0").split(), dtype=float)
+
+
+@pytest.fixture(scope="module")
+def is_valid(tmp_path_factory):
+    """The verdict of libsdformat's own parser."""
+    for tool in filter(shutil.which, ("gz", "ign")):
+        if b"sdf" in subprocess.run([tool, "--commands"], capture_output=True, timeout=60).stdout:
+            break
+    else:
+        pytest.skip("neither `gz sdf` nor `ign sdf` is installed")
+    path = tmp_path_factory.mktemp("sdf") / "world.sdf"
+
+    def check(text):
+        path.write_text(text, encoding="utf-8")
+        done = subprocess.run([tool, "sdf", "--check", path], capture_output=True, timeout=120)
+        # Newer versions warn of an element that SDFormat does not define.
+        return done.returncode == 0 and b"Valid." in done.stdout and b"Warning" not in done.stderr
+
+    return check
+
+
+def test_libsdformat_accepts_walls_and_odd_names(is_valid, tmp_path):
+    robots = ("ground", "walls", "base_link")
+    scenario = fleet_on(Site(map=save(tmp_path, cluttered(0))), ODD_NAMES, robots)
+
+    assert is_valid(world_sdf(scenario, dict.fromkeys(robots, (0, 0, 0))))
+
+
+def test_libsdformat_accepts_a_map_without_walls(is_valid, tmp_path):
+    assert is_valid(world_sdf(fleet_on(Site(map=save(tmp_path, drawn("...")))), STARTS))
+
+
+@pytest.mark.parametrize(
+    ("right", "wrong"),
+    [("<child>left_wheel", "<child>lost"), ("<mass>8", "<mass>-8"), ("rear_skid", "front_skid")],
+)
+def test_libsdformat_notices_a_fault(is_valid, right, wrong):
+    text = world_sdf(fleet_on(Site()), STARTS)
+
+    assert is_valid(text)
+    assert not is_valid(text.replace(right, wrong))
+
+
+def test_names_stay_text_and_nothing_is_fetched():
+    world = parsed(fleet_on(Site(), ODD_NAMES))
+    markers = world.find("model[@name='site-markers']")
+
+    assert ODD_NAMES[0] in markers.find("link/visual").get("name")
+    assert not world.findall(".//include") + world.findall(".//uri")
+    assert not markers.findall(".//collision")
+
+
+def test_markers_stand_at_the_pois_and_the_station():
+    markers = parsed(fleet_on(Site())).findall("model[@name='site-markers']/link/visual")
+
+    assert {tuple(numbers(marker, "pose")[:2]) for marker in markers} == {(2, 1), (8, 1), (1, 5)}
+
+
+def test_walls_stand_where_the_map_has_them(tmp_path):
+    occupancy = cluttered(2)
+    walls = parsed(fleet_on(Site(map=save(tmp_path, occupancy)))).find("model[@name='site-walls']")
+    x, y, *_, yaw = numbers(walls, "pose")
+    points = occupancy.to_world(np.random.default_rng(0).uniform(0, (70, 50), (3000, 2)))
+    local = (points @ (1, 1j) - complex(x, y)) * np.exp(-1j * yaw)
+    inside = np.zeros(len(points), dtype=bool)
+    for box in walls.iter("collision"):
+        offsets = np.column_stack([local.real, local.imag]) - numbers(box, "pose")[:2]
+        inside |= (abs(offsets) < numbers(box, "geometry/box/size")[:2] / 2).all(axis=1)
+
+    assert inside[occupancy.states_at(points) == OCCUPIED].all()
+    assert not inside[occupancy.states_at(points) == FREE].any()
+
+
+def test_the_ground_reaches_under_a_distant_start():
+    ground = parsed(fleet_on(Site()), {"slow": (9000, -4000, 0)}).find("model[@name='site-ground']")
+    half = numbers(ground, "link/collision/geometry/box/size")[:2] / 2
+
+    assert (abs([(9000, -4000), (2, 1)] - numbers(ground, "pose")[:2]) < half).all()
+
+
+@pytest.mark.parametrize("radius_m", [0.05, 0.3, 2])
+def test_a_robot_fits_its_radius_and_turns_about_its_origin(radius_m):
+    model = parsed(fleet_on(Site(robot_radius_m=radius_m))).find("model[@name='slow']")
+    for link in model.iter("link"):
+        for shape in link.iter("collision"):
+            x, y = (numbers(link, "pose") + numbers(shape, "pose"))[:2]
+            assert math.hypot(x, y) + numbers(shape, "geometry/*/radius")[0] < radius_m
+
+    left, right = (numbers(model, f"link[@name='{side}_wheel']/pose") for side in ("left", "right"))
+    assert (left + right)[:2].tolist() == [0, 0]
+    assert numbers(model, "plugin/wheel_separation")[0] == pytest.approx(left[1] - right[1])
+    assert numbers(model, "plugin/wheel_radius")[0] == left[2]
+
+
+def test_a_radius_too_small_to_build_draws_a_warning(caplog):
+    parsed(fleet_on(Site(robot_radius_m=0)))
+
+    assert "more than site.robot_radius_m" in caplog.text
+
+
+def test_robots_take_their_starts_and_limits():
+    scenario = fleet_on(Site(), simulation=SimulationSettings(speed_factor=0.8))
+    world = parsed(scenario, real_time_factor=4)
+    model = world.find("model[@name='fast']")
+
+    assert world.findtext("physics/real_time_factor") == "4"
+    assert numbers(model, "pose").tolist() == [8, 1, 0, 0, 0, -3]
+    assert model.findtext("plugin/odom_frame") == "map"
+    assert model.findtext("plugin/robot_base_frame") == "fast/base_link"
+    limits = {"linear_velocity": 0.8, "angular_velocity": 1.5, "linear_acceleration": 2}
+    for quantity, limit in limits.items():
+        assert numbers(model, f"plugin/max_{quantity}")[0] == limit
+        assert numbers(model, f"plugin/min_{quantity}")[0] == -limit
