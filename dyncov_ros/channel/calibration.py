@@ -9,6 +9,7 @@ from scipy.special import ndtri, stdtrit
 
 from dyncov_ros.arrays import Bools, Floats, Ints
 from dyncov_ros.channel.cells import SAME_PLACE_M, cell_of, distinct_rows, width_m
+from dyncov_ros.channel.fading import fade_depth
 from dyncov_ros.channel.screening import rows_of
 from dyncov_ros.scenario.survey import Survey
 
@@ -16,7 +17,7 @@ _FOLDS = 4
 _BLOCKS_ACROSS = (6, 20)
 _BANDS = 3
 _FITTED_PARAMETERS = 5
-_MOST_RESIDUALS = 12_000
+_MOST_RESIDUALS, _PATCHES_ACROSS = 12_000, 40
 _LEAST_PLACES = 12
 _PRIOR_RESIDUALS = 10.0
 _PRIOR_TAIL_RESIDUALS = 4.0
@@ -28,10 +29,17 @@ Predictor = Callable[[Bools, Floats], tuple[Floats, Floats]]
 
 @dataclass(frozen=True)
 class Bound:
-    """How many standard deviations below the mean the safe gain lies, by the mean's level."""
+    """How many standard deviations below the mean the safe gain lies, by the mean's level.
+
+    Among dense samples sigma is below the `tested_sigma_db` of held-out blocks, and more of it is
+    fading. There the depth grows towards that of pure fading, `fading_excess` above a Gaussian's.
+    """
 
     levels_db: Floats
     depths: Floats
+    tested_sigma_db: float = 1.0
+    multipath_db: float = 0.0
+    fading_excess: float = 0.0
 
     @classmethod
     def constant(cls, depth: float) -> "Bound":
@@ -42,8 +50,11 @@ class Bound:
         """Equation (10)."""
         return cls.constant(ndtri(confidence))
 
-    def depth_at(self, mean_db: Floats) -> Floats:
-        return np.interp(mean_db, self.levels_db, self.depths)
+    def depth_at(self, mean_db: Floats, sigma_db: Floats) -> Floats:
+        # A sum's skew goes with the cube of its skewed part's share.
+        here = (self.multipath_db / np.maximum(sigma_db, self.multipath_db + 1e-9)) ** 3
+        more_fading = np.maximum(here - (self.multipath_db / self.tested_sigma_db) ** 3, 0)
+        return np.interp(mean_db, self.levels_db, self.depths) + self.fading_excess * more_fading
 
 
 @dataclass(frozen=True)
@@ -60,7 +71,7 @@ class HeldOut:
     def of(cls, survey: Survey, predict: Predictor) -> "HeldOut | None":
         """None if the survey has too few places to hold any out."""
         rng = np.random.default_rng(0)
-        tested = np.sort(rng.permutation(distinct_rows(survey.positions))[:_MOST_RESIDUALS])
+        tested = _rows_to_test(survey.positions, rng)
         if len(tested) < _LEAST_PLACES:
             return None
         test = rows_of(survey, tested)
@@ -91,13 +102,13 @@ class HeldOut:
 
     def coverage(self, bound: Bound) -> float:
         """The share of gains at or above their safe gain."""
-        return float(np.mean(self._scores() >= -bound.depth_at(self.mean_db)))
+        return float(np.mean(self._scores() >= -bound.depth_at(self.mean_db, self.sigma_db)))
 
     def margin_db(self, bound: Bound) -> float:
         """How far the safe gain lies below the mean, on average."""
-        return float(np.mean(self.sigma_db * bound.depth_at(self.mean_db)))
+        return float(np.mean(self.sigma_db * bound.depth_at(self.mean_db, self.sigma_db)))
 
-    def bound(self, confidence: float) -> Bound:
+    def bound(self, confidence: float, multipath_db: float) -> Bound:
         """The bound that these residuals keep, in the strong part of the site as in the weak.
 
         Readings near a receiver's floor cannot fall far, and would flatter the rest if all were
@@ -112,7 +123,13 @@ class HeldOut:
         depths = pooled + excess**3 / (excess**2 + chance_variance)
         # The parameters were fitted to the held-out samples too, which flatters a small survey.
         depths *= math.sqrt(1 + _FITTED_PARAMETERS / self.independent)
-        return Bound(np.array([np.median(self.mean_db[band]) for band in bands]), depths)
+        levels_db = np.array([np.median(self.mean_db[band]) for band in bands])
+        fading_excess = max(
+            float(fade_depth(np.array(multipath_db), confidence) - ndtri(confidence)), 0
+        )
+        return Bound(
+            levels_db, depths, float(np.median(self.sigma_db)), multipath_db, fading_excess
+        )
 
     def _scores(self) -> Floats:
         """Errors in standard deviations. A censored one is drawn from a Rayleigh fade's tail."""
@@ -159,6 +176,16 @@ def _rayleigh_depth(confidence: float | Floats) -> Floats:
 def _typical_depth(confidence: float) -> float:
     """Halfway between Gaussian shadowing and Rayleigh fading, in standard deviations."""
     return float(ndtri(confidence) + _rayleigh_depth(confidence)) / 2
+
+
+def _rows_to_test(positions: Floats, rng: np.random.Generator) -> Ints:
+    """On a large survey, those of some patches: testing a patch costs little more than a point."""
+    rows = distinct_rows(positions)
+    if len(rows) <= _MOST_RESIDUALS:
+        return rows
+    patch = cell_of(positions[rows], max(width_m(positions) / _PATCHES_ACROSS, SAME_PLACE_M))
+    turn = rng.permutation(patch.max() + 1)[patch]
+    return np.sort(rows[np.argsort(turn, kind="stable")[:_MOST_RESIDUALS]])
 
 
 def _independent_count(block: Ints, error_db: Floats) -> float:

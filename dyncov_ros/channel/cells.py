@@ -1,9 +1,9 @@
 """Grouping samples by where they were taken."""
 
 import math
+from functools import reduce
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from dyncov_ros.arrays import Bools, Floats, Ints
 
@@ -46,10 +46,11 @@ def _jitters(positions: Floats, most_m: float) -> Bools:
     """The rows reached by one of many steps to and fro inside a box no larger than `most_m`."""
     if len(positions) <= _JITTER_STEPS:
         return np.zeros(len(positions), dtype=bool)
-    windows = sliding_window_view(positions, _JITTER_STEPS + 1, axis=0)
-    box_m = np.hypot(*np.ptp(windows, axis=2).T)
+    count = len(positions) - _JITTER_STEPS
+    shifted = [positions[step : step + count] for step in range(_JITTER_STEPS + 1)]
+    box_m = np.hypot(*(reduce(np.maximum, shifted) - reduce(np.minimum, shifted)).T)
     steps_m = np.hypot(*np.diff(positions, axis=0).T)
-    path_m = sliding_window_view(steps_m, _JITTER_STEPS).sum(axis=1)
+    path_m = np.convolve(steps_m, np.ones(_JITTER_STEPS), "valid")
     still = (box_m < most_m) & (path_m > _JITTER_DETOUR * box_m)
     return np.append(False, np.convolve(still, np.ones(_JITTER_STEPS)) > 0)
 

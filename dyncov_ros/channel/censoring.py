@@ -1,6 +1,7 @@
 """Evidence that a gain was at or below a level: lost packets and readings at the floor."""
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import erfcx
@@ -9,6 +10,23 @@ from dyncov_ros.arrays import Floats
 from dyncov_ros.scenario.survey import Survey
 
 _LEAST_INFORMATION = 1e-4
+_LONG_TAIL = 0.35  # sigmas by which a deep fade goes on further than a Gaussian one would
+
+
+@dataclass(frozen=True)
+class Loss:
+    """One lost packet, and the reading of this weight that stands in for it."""
+
+    ceiling_db: float
+    stand_in_db: float
+    weight: float
+
+    @classmethod
+    def below(cls, ceiling_db: float, mean_db: Floats, sigma_db: Floats) -> "Loss":
+        """Given what was predicted for it, as arrays of one."""
+        reading, information = equivalent_reading(np.array([ceiling_db]), mean_db, sigma_db)
+        deeper = _LONG_TAIL * np.clip(mean_db - ceiling_db, 0, sigma_db)
+        return cls(ceiling_db, (reading - deeper).item(), information.item())
 
 
 def equivalent_reading(

@@ -50,7 +50,8 @@ class Correction:
         surprise = np.maximum(agreed**2 - _SURPRISE_SIGMAS**2 * expected, 0)
         # A wrong survey is wrong over a region, so a surprise casts doubt on the spots around it.
         distance, near = self._tree.query(positions, list(range(1, min(5, len(positions)) + 1)))
-        nearby = np.sqrt(surprise)[near] * np.exp(-distance / parameters.decorrelation_m)
+        nearby = np.sqrt(np.where(summary.adopted, 0, surprise))[near]
+        nearby *= np.exp(-distance / parameters.decorrelation_m)
         self._surprise_db = np.maximum(np.sqrt(surprise), nearby.max(axis=1) / 2)
         limit = _LARGEST_STEP_SIGMAS * np.sqrt(expected + self._surprise_db**2)
         self._residual_db = np.clip(summary.mean_db - surveyed.mean_db, -limit, limit)
@@ -65,6 +66,9 @@ class Correction:
         count = min(_NEAREST_SPOTS, len(self._positions))
         distance, near = self._tree.query(points, list(range(1, count + 1)))
         visited = distance[:, 0] <= self._radius_m
+        # The survey has already spread its own readings, so those count only at their spot.
+        mute = self._summary.adopted[near]
+        mute[visited, 0] = False
         # The last row and column are for the point, which counts as its spot if it lies in one.
         where = np.where(visited[:, None], self._positions[near[:, 0]], points)
         x, y = _with_point(self._positions[near], where).transpose(2, 0, 1)
@@ -80,10 +84,10 @@ class Correction:
         if self._surprise_db.any():
             correlation = np.exp(-apart / range_m)
             pull = 1 / (apart[:, -1, :-1] + 1e-6) ** 2
-            surprise = self._surprise_db[near]
+            surprise = np.where(mute, 0, self._surprise_db[near])
             here = (pull * surprise * correlation[:, -1, :-1]).sum(axis=1) / pull.sum(axis=1)
             matrix += _outer(_with_point(surprise, here)) * correlation
-        np.einsum("gii->gi", matrix)[:, :-1] += self._noise[near]
+        np.einsum("gii->gi", matrix)[:, :-1] += np.where(mute, 1e12, self._noise[near])
 
         shared = matrix[:, :-1, -1]
         weights = np.linalg.solve(matrix[:, :-1, :-1], shared[..., None])[..., 0]

@@ -9,7 +9,7 @@ import numpy as np
 from dyncov_ros.arrays import Floats
 from dyncov_ros.channel import screening
 from dyncov_ros.channel.calibration import Bound, assumed_bound, small_sample_factor
-from dyncov_ros.channel.censoring import equivalent_reading
+from dyncov_ros.channel.censoring import Loss
 from dyncov_ros.channel.correction import Corrected, Correction
 from dyncov_ros.channel.fading import RAYLEIGH_DB, fade_depth
 from dyncov_ros.channel.field import Belief, RememberedField
@@ -58,12 +58,14 @@ class Estimator:
         if self._settings.bound == "gaussian":
             return Bound.gaussian(self._confidence)
         held_out = self.model.held_out
-        return held_out.bound(self._confidence) if held_out else assumed_bound(self._confidence)
+        if held_out is None:
+            return assumed_bound(self._confidence)
+        return held_out.bound(self._confidence, self.model.fit.parameters.multipath_db)
 
     def predict(self, points: Floats) -> Prediction:
         gain = self._gain(points)
         sigma_db = np.sqrt(gain.variance + gain.spread_db**2)
-        depth = self.bound.depth_at(gain.mean_db)
+        depth = self.bound.depth_at(gain.mean_db, sigma_db)
         visited = gain.spread_evidence > 0
         if self._settings.bound == "calibrated" and visited.any():
             # What is left at a much visited spot is fading, with a tail of its own.
@@ -71,7 +73,8 @@ class Estimator:
             least = fade_depth(gain.spread_db[visited], self._confidence)
             most = fade_depth(np.array(RAYLEIGH_DB), self._confidence)
             own = np.maximum(least, np.minimum(depth[visited], most))
-            own *= small_sample_factor(evidence, self._confidence)
+            # Long tails make a spread about twice as hard to learn.
+            own *= small_sample_factor(evidence / 2, self._confidence)
             depth[visited] += (own - depth[visited]) * evidence / (evidence + 2)
         return Prediction(gain.mean_db, sigma_db, gain.mean_db - depth * sigma_db)
 
@@ -105,16 +108,18 @@ class Estimator:
             progress.clock_s, progress.elapsed_s = time_s, progress.elapsed_s + step_s
 
     def _record(self, position: Floats, gain_db: float, censored: bool) -> None:
-        weight = 1.0
+        time_s, multipath_db = self.progress.elapsed_s, self.fit.parameters.multipath_db
         if censored:
             gain = self._gain(position[None])
-            sigma_db = np.sqrt(gain.variance + gain.spread_db**2 + 1e-4)
-            reading, information = equivalent_reading(np.array([gain_db]), gain.mean_db, sigma_db)
-            gain_db, weight = reading[0], information[0]
-        if weight >= _TELLING_LOSS:
-            multipath_db = self.fit.parameters.multipath_db
-            self.visits.record(position, gain_db, weight, self.progress.elapsed_s, multipath_db)
-            self._correction = None
+            loss = Loss.below(
+                gain_db, gain.mean_db, np.sqrt(gain.variance + gain.spread_db**2 + 1e-4)
+            )
+            if loss.weight < _TELLING_LOSS:
+                return
+            self.visits.record_loss(position, loss, time_s, multipath_db)
+        else:
+            self.visits.record(position, gain_db, time_s, multipath_db)
+        self._correction = None
 
     def _refit(self) -> None:
         """Fit the parameters again, now that visits are a good part of the evidence."""
@@ -136,7 +141,7 @@ class Estimator:
     def _gain(self, points: Floats) -> Corrected:
         belief, parameters = self._surveyed(points), self.fit.parameters
         if not len(self.visits.spots) or not len(points):
-            spread_db = np.full(len(points), parameters.multipath_db)
+            spread_db = np.full(len(points), float(parameters.multipath_db))
             return Corrected(belief.mean_db, belief.variance, spread_db, np.zeros(len(points)))
         if self._correction is None:
             positions = self.visits.positions.copy()

@@ -12,7 +12,7 @@ from dyncov_ros.channel.likelihood import Fit
 from dyncov_ros.channel.path_loss import PathLoss
 
 MOST_EXACT_SAMPLES = 6000
-_MOST_CELLS = 20_000
+_MOST_CELLS = 100_000
 _MOST_REMEMBERED = 20_000
 # Walls and terrain shift whole regions by about this much. A survey cannot show it of the regions
 # that it never entered, however well the model fits where it went.
@@ -79,7 +79,7 @@ class Field:
         return Belief(
             terms @ self.fit.trend,
             values[:, 0],
-            variance + self._unseen_variance(points),
+            variance + self._unseen_variance(points) + self._path_loss.near_variance(points),
             (terms - values[:, 1:]) @ self.fit.trend_root,
         )
 
@@ -94,7 +94,7 @@ class Field:
         """Average over cells in which the shadowing varies much less than the multipath."""
         fitted = self.fit.parameters
         ratio = (fitted.multipath_db / max(fitted.shadowing_db, 0.1)) ** 2
-        size_m = max(fitted.decorrelation_m * min(0.1, 0.2 * ratio), 1e-3)
+        size_m = max(fitted.decorrelation_m * min(0.025, 0.2 * ratio), 1e-3)
         while (cell := cell_of(table[:, :2], size_m)).max() >= _MOST_CELLS:
             size_m *= max(1.2, np.sqrt(cell.max() / _MOST_CELLS))
         return averages(cell, table, weight)

@@ -11,8 +11,7 @@ from dyncov_ros.scenario.survey import Survey
 
 def places_of(scenario: Scenario) -> tuple[Place, ...]:
     """The POIs, and the virtual POIs that the scenario lists."""
-    virtual = () if isinstance(scenario.virtual_pois, str) else scenario.virtual_pois
-    return (*scenario.pois, *virtual)
+    return (*scenario.pois, *scenario.listed_virtual_pois)
 
 
 class KnownGains:

@@ -10,6 +10,7 @@ from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
 from dyncov_ros.arrays import Floats, Ints
+from dyncov_ros.channel.threads import one_thread
 from dyncov_ros.scenario.channel_settings import ChannelParameters
 
 NEIGHBOURHOOD = 256
@@ -59,10 +60,11 @@ class Kriging:
         self._weights: dict[_Tile, tuple[Floats, Floats]] = {}
         self._latest: tuple[_Tile, _Solution] | None = None
 
+    @one_thread()
     def predict(self, points: Floats) -> tuple[Floats, Floats]:
         """The interpolated columns, and the variance of the shadowing that is left."""
         values = np.zeros((len(points), self._values.shape[1]))
-        variance = np.full(len(points), self._variance)
+        variance = np.full(len(points), float(self._variance))
         if not len(self._positions):
             return values, variance
         for tile, rows in self._tiles(self._root, points, np.arange(len(points))):
@@ -84,7 +86,8 @@ class Kriging:
         while not self._small_enough(tile):
             tile = _quarter(tile, x >= tile[0], y >= tile[1])
         if tile not in self._weights:
-            solution = self._solve(tile)
+            with one_thread():
+                solution = self._solve(tile)
             self._weights[tile] = (solution.positions, solution.weights)
         positions, weights = self._weights[tile]
         return self._covariance(point[None], positions)[0] @ weights

@@ -12,6 +12,7 @@ from scipy.optimize import minimize
 from scipy.spatial import KDTree
 
 from dyncov_ros.arrays import Floats, Ints
+from dyncov_ros.channel.threads import one_thread
 from dyncov_ros.scenario.channel_settings import ChannelParameters
 
 _NEIGHBOURS = 20
@@ -46,6 +47,7 @@ class Fit:
 STATED_PRIOR = Fit(ChannelParameters(), np.diag([6.0, 0.3]))
 
 
+@one_thread()
 def fit_parameters(
     positions: Floats,
     terms: Floats,

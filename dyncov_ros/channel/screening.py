@@ -12,6 +12,7 @@ from dyncov_ros.scenario.survey import Survey
 SAME_FADE = 0.5  # readings closer than this share of the multipath may be of one fade
 _LEAST_VISITS = 8
 _MOST_REVISITED = 256
+_BELOW_FLOOR_SHARE = 0.05
 _PEERS = 10
 _LEAST_SPIKE_DB = 12.0
 # In robust standard deviations. Real fades reach much further down than up.
@@ -49,10 +50,14 @@ def clipped_at_floor(survey: Survey) -> Bools:
     levels, counts = np.unique(survey.gain_db[heard], return_counts=True)
     if len(levels) < 5:
         return np.zeros(len(survey), dtype=bool)
-    at_floor = heard & (survey.gain_db == levels[0])
+    # A few glitches may lie lower still.
+    floor = np.flatnonzero(np.cumsum(counts) - counts <= _BELOW_FLOOR_SHARE * counts)[-1]
+    at_floor = heard & (survey.gain_db <= levels[floor])
     # Repeats at one place are a robot standing still, not a floor.
-    places = len(np.unique(cell_of(survey.positions[at_floor], SAME_PLACE_M)))
-    return at_floor & (places >= 5 and places > counts[1:4].max() + 2 * np.sqrt(places))
+    places = len(distinct_rows(survey.positions[at_floor]))
+    above = counts[floor + 1 : floor + 4]
+    piled = len(above) == 3 and places >= 5 and places > above.max() + 2 * np.sqrt(places)
+    return at_floor & piled
 
 
 def spikes(survey: Survey, terms: Floats) -> Bools:

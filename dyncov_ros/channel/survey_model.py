@@ -12,7 +12,7 @@ from dyncov_ros.channel.cells import distinct_rows, stay_of
 from dyncov_ros.channel.censoring import censored_trend, equivalent_reading
 from dyncov_ros.channel.field import MOST_EXACT_SAMPLES, Field, Samples
 from dyncov_ros.channel.likelihood import STATED_PRIOR, Fit, fit_parameters
-from dyncov_ros.channel.path_loss import ANTENNA_M, REFERENCE_M, PathLoss
+from dyncov_ros.channel.path_loss import PathLoss
 from dyncov_ros.scenario.channel_settings import ChannelSettings
 from dyncov_ros.scenario.survey import Survey
 
@@ -33,7 +33,9 @@ class SurveyModel:
         least_multipath_db: float = 0.0,
     ) -> None:
         self.plain = settings.parameters is not None or settings.bound == "gaussian"
-        self.path_loss = PathLoss(station, ANTENNA_M if self.plain else REFERENCE_M)
+        self.path_loss = (
+            PathLoss(station) if self.plain else PathLoss.for_survey(station, survey.positions)
+        )
         self._settings, self._least_multipath_db = settings, least_multipath_db
         self.floor_count = self.spike_count = 0
         self._tested, self._kept = survey, np.ones(len(survey), dtype=bool)
@@ -45,6 +47,7 @@ class SurveyModel:
             )
         self.survey = screening.rows_of(self._tested, self._kept)
         self._terms = self.path_loss.terms(self.survey.positions)
+        self._near_variance = self.path_loss.near_variance(self.survey.positions)
         self._stay = stay_of(self.survey.positions)
         self._distinct = distinct_rows(self.survey.positions)
         # A censored row stands in as a reading with this much variance on top of the multipath.
@@ -90,7 +93,7 @@ class SurveyModel:
 
     def _samples(self, fit: Fit) -> Samples:
         multipath_db = max(fit.parameters.multipath_db, 1e-3)
-        weight = multipath_db**2 / (multipath_db**2 + self._extra_variance)
+        weight = multipath_db**2 / (multipath_db**2 + self._extra_variance + self._near_variance)
         if not self.plain:
             weight *= screening.independent_share(self._stay, self.survey.gain_db, multipath_db)
         return Samples(self.survey.positions, self._gain_db, weight)
@@ -105,7 +108,7 @@ class SurveyModel:
                 self.survey.positions[rows],
                 self._terms[rows],
                 self._gain_db[rows],
-                self._extra_variance[rows],
+                (self._extra_variance + self._near_variance)[rows],
                 max(screening.least_multipath_db(self.survey), self._least_multipath_db),
                 start.parameters if start else None,
             )

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import KDTree
 
-from dyncov_ros.arrays import Floats
+from dyncov_ros.arrays import Bools, Floats
+from dyncov_ros.channel.censoring import Loss
 from dyncov_ros.channel.screening import SAME_FADE
 from dyncov_ros.scenario.survey import Survey
 
@@ -16,6 +17,8 @@ SPOT = np.dtype(
         ("position", "<f8", 2),
         ("last_s", "<f8"),
         ("repeats", "<f8"),  # samples averaged into the newest reading
+        ("ceiling_db", "<f8"),  # what the newest reading was below, if it is a lost packet
+        ("adopted", "?"),  # all its readings are the survey's
         ("gain_db", "<f4", READINGS),  # newest first
         ("weight", "<f4", READINGS),  # 0 where there is no reading
         ("age_s", "<f4", READINGS),  # before last_s
@@ -25,7 +28,9 @@ _SAME_VISIT_S = 10.0
 _LONG_VISIT_WEIGHT = 3.0
 _CHANGE_READINGS, _CHANGE_SIGMAS = 3, 2.2
 _SPIKE_UP, _SPIKE_DOWN = 3.5, 6.0
-_PRIOR_READINGS = 4.0
+_PRIOR_READINGS = 8.0
+_NO_LOSS = -1e9
+_RETRY_STEP_DB = 0.25
 _STEADY_DB = 0.05
 
 
@@ -38,6 +43,7 @@ class SpotSummary:
     spread_db: Floats
     spread_evidence: Floats  # degrees of freedom behind spread_db
     middle_db: Floats  # (n, 2): the two middle readings, infinitely apart if there is just one
+    adopted: Bools
 
 
 class Visits:
@@ -57,28 +63,26 @@ class Visits:
         gain_db = self.spots["gain_db"][np.arange(len(best)), best].astype(float)
         return Survey(self.positions.copy(), gain_db, np.zeros(len(best), dtype=bool))
 
-    def record(
-        self, position: Floats, gain_db: float, weight: float, time_s: float, multipath_db: float
-    ) -> None:
-        """Add one reading. `time_s` must never decrease."""
-        row = self._spot_at(position)
-        spot = self.spots[row]
-        gains, weights, ages = spot["gain_db"], spot["weight"], spot["age_s"]
-        passed = time_s - spot["last_s"]
-        ages += min(passed, 1e12)
-        spot["last_s"] = time_s
-        same_fade = abs(gain_db - gains[0]) <= SAME_FADE * multipath_db
-        if weight == 1 and weights[0] >= 1 and passed <= _SAME_VISIT_S and same_fade:
+    def record(self, position: Floats, gain_db: float, time_s: float, multipath_db: float) -> None:
+        """Add a reading. `time_s` must never decrease."""
+        spot, same_visit = self._visit(position, time_s)
+        gains, weights = spot["gain_db"], spot["weight"]
+        if same_visit and weights[0] >= 1 and abs(gain_db - gains[0]) <= SAME_FADE * multipath_db:
             # A robot that stands still reads one fade again and again.
             spot["repeats"] += 1
             gains[0] += (gain_db - gains[0]) / spot["repeats"]
-            weights[0], ages[0] = min(spot["repeats"] ** 0.5, _LONG_VISIT_WEIGHT), 0
+            weights[0], spot["age_s"][0] = min(spot["repeats"] ** 0.5, _LONG_VISIT_WEIGHT), 0
             return
-        for column, newest in ((gains, gain_db), (weights, weight), (ages, 0)):
-            column[1:] = column[:-1]
-            column[0] = newest
-        spot["repeats"] = 1
+        _push(spot, gain_db, 1.0, replace=same_visit and gain_db <= spot["ceiling_db"])
         _forget_before_a_change(gains, weights, multipath_db)
+
+    def record_loss(self, position: Floats, loss: Loss, time_s: float, multipath_db: float) -> None:
+        """Add a lost packet. A retry that meets the same fade takes its place."""
+        spot, same_visit = self._visit(position, time_s)
+        retry = same_visit and loss.ceiling_db < spot["ceiling_db"] - _RETRY_STEP_DB
+        _push(spot, loss.stand_in_db, loss.weight, replace=retry)
+        spot["ceiling_db"] = loss.ceiling_db
+        _forget_before_a_change(spot["gain_db"], spot["weight"], multipath_db)
 
     def adopt(self, position: Floats, gains_db: Floats) -> None:
         """Start a spot with a survey's readings of it, oldest first."""
@@ -86,7 +90,7 @@ class Visits:
         spot, newest = self.spots[row], gains_db[::-1][:READINGS]
         if not spot["weight"].any():
             spot["gain_db"][: len(newest)], spot["weight"][: len(newest)] = newest, 1
-            spot["repeats"] = 1
+            spot["repeats"], spot["ceiling_db"], spot["adopted"] = 1, _NO_LOSS, True
 
     def summary(self, time_s: float, half_life_s: float | None, multipath_db: float) -> SpotSummary:
         gains, weights = self.spots["gain_db"].astype(float), self.spots["weight"].astype(float)
@@ -112,7 +116,16 @@ class Visits:
         fading = squares > _STEADY_DB**2 * evidence
         usual = (squares[fading].sum() + 10 * multipath_db**2) / (evidence[fading].sum() + 10)
         spread = np.sqrt((squares + _PRIOR_READINGS * usual) / (evidence + _PRIOR_READINGS))
-        return SpotSummary(mean, total, spread, evidence, middle)
+        return SpotSummary(mean, total, spread, evidence, middle, self.spots["adopted"].copy())
+
+    def _visit(self, position: Floats, time_s: float) -> tuple[np.void, bool]:
+        """The spot, aged to this time, and whether its newest reading is of the same visit."""
+        row = self._spot_at(position)
+        spot = self.spots[row]
+        passed_s = time_s - spot["last_s"]
+        spot["age_s"] += min(passed_s, 1e12)
+        spot["last_s"], spot["adopted"] = time_s, False
+        return spot, passed_s <= _SAME_VISIT_S and spot["weight"][0] > 0
 
     def _spot_at(self, position: Floats) -> int:
         if len(self.spots):
@@ -139,6 +152,14 @@ class Visits:
         distance, near = KDTree(self.positions).query(self.positions, 8)
         to_better = np.where(rank[near] > rank[:, None], distance, np.inf).min(axis=1)
         self.spots = self.spots[np.sort(np.argsort(to_better * weight)[MOST_SPOTS // 4 :])]
+
+
+def _push(spot: np.void, gain_db: float, weight: float, replace: bool) -> None:
+    for name, newest in (("gain_db", gain_db), ("weight", weight), ("age_s", 0)):
+        if not replace:
+            spot[name][1:] = spot[name][:-1]
+        spot[name][0] = newest
+    spot["repeats"], spot["ceiling_db"] = 1, _NO_LOSS
 
 
 def _forget_before_a_change(gains: Floats, weights: Floats, multipath_db: float) -> None:
