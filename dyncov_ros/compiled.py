@@ -4,6 +4,7 @@ import hashlib
 import logging
 import os
 import tempfile
+import time
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
@@ -42,9 +43,20 @@ def subroutine(function: _Function) -> _Function:
 
     This compiles sooner than a kernel, and runs faster for counting no references.
     """
+    return _registered(function, inline=False)
+
+
+def inlined(function: _Function) -> _Function:
+    """A subroutine that is copied into its callers: for the small ones in the hottest loops."""
+    return _registered(function, inline=True)
+
+
+def _registered(function: _Function, *, inline: bool) -> _Function:
     _fingerprint(function)
-    options = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
-    return cast(_Function, register_jitable(**options)(function))
+    register = register_jitable(
+        _nrt=False, error_model="numpy", no_cfunc_wrapper=True, forceinline=inline
+    )
+    return cast(_Function, register(function))
 
 
 def _fingerprint(function: Callable[..., Any]) -> str:
@@ -83,18 +95,37 @@ def _kernel_folder() -> Path | None:
     return None
 
 
-class _CompileNotice(event.Listener):
-    """Says once why the first run is slow. numba raises the event only on a cache miss."""
+class _CompileWatch(event.Listener):
+    """Times compiling, and says once why the first run is slow. Cache hits raise no event."""
 
-    said = False
+    def __init__(self) -> None:
+        self._said = False
+        self._depth = 0
+        # Seconds spent compiling before, and when the present spell began, read as one.
+        self._spent: tuple[float, float | None] = (0.0, None)
+
+    def clock_s(self) -> float:
+        spent_s, since_s = self._spent
+        return (time.monotonic() if since_s is None else since_s) - spent_s
 
     def on_start(self, started: event.Event) -> None:
-        if not self.said and started.data["dispatcher"].py_func.__module__ in _fingerprints:
-            self.said = True
+        if not self._said and started.data["dispatcher"].py_func.__module__ in _fingerprints:
+            self._said = True
             _log.info("compiling, once: later runs start at once")
+        self._depth += 1
+        if self._depth == 1:
+            self._spent = (self._spent[0], time.monotonic())
 
     def on_end(self, ended: event.Event) -> None:
-        """Nothing to add."""
+        self._depth -= 1
+        if self._depth == 0:
+            self._spent = (time.monotonic() - self.clock_s(), None)
 
 
-event.register("numba:compile", _CompileNotice())
+_watch = _CompileWatch()
+event.register("numba:compile", _watch)
+
+
+def clock_s() -> float:
+    """A monotonic clock that stands still while numba compiles, for time limits."""
+    return _watch.clock_s()

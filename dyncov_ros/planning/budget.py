@@ -2,13 +2,23 @@
 
 import math
 import threading
-import time
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor, wait
+from concurrent.futures import Future, wait
+from functools import partial
 from typing import TypeVar
 
+import numpy as np
+
+from dyncov_ros.arrays import Ints
+from dyncov_ros.compiled import clock_s
+
 _Result = TypeVar("_Result")
-_POLL_S = 0.05
+
+THREADS = 2
+POLL_S = 0.02
+# A kernel adds its steps to the first entry of a meter, and gives up once that passes the second.
+DONE, ALLOWED = 0, 1
+_STEP_S = 2.5e-9
 
 
 class Budget:
@@ -26,12 +36,12 @@ class Budget:
         self._cancel = cancel or threading.Event()
         self._interrupt = threading.Event()
         self._parent: Budget | None = None
-        self._started = time.monotonic()
+        self._started_s = clock_s()
         self._charged_s = 0.0
 
     @property
     def used_s(self) -> float:
-        return self._charged_s if self.repeatable else time.monotonic() - self._started
+        return self._charged_s if self.repeatable else clock_s() - self._started_s
 
     @property
     def left_s(self) -> float:
@@ -51,10 +61,6 @@ class Budget:
         if self._parent is not None:
             self._parent.charge(seconds)
 
-    def interrupt(self) -> None:
-        """End this budget and all that it is part of or that are part of it."""
-        self._interrupt.set()
-
     def part(self, seconds: float = math.inf, *, charged: bool = True) -> "Budget":
         """Up to `seconds` of what is left. Unless `charged`, its work does not count here."""
         part = Budget(min(seconds, self.left_s), repeatable=self.repeatable, cancel=self._cancel)
@@ -62,13 +68,48 @@ class Budget:
         part._parent = self if charged else None
         return part
 
-    def side_by_side(self, jobs: Sequence[Callable[[], _Result]]) -> list[_Result]:
-        """Run each job in a thread. Ctrl-C ends the budget, and the jobs still return."""
-        with ThreadPoolExecutor(len(jobs)) as pool:
-            futures = [pool.submit(job) for job in jobs]
-            while not all(future.done() for future in futures):
-                try:
-                    wait(futures, timeout=_POLL_S)
-                except KeyboardInterrupt:
-                    self.interrupt()
-            return [future.result() for future in futures]
+    def extra(self, seconds: float) -> "Budget":
+        """A further allowance, which ends like this one on request."""
+        extra = self.part(charged=False)
+        extra.seconds = seconds
+        return extra
+
+    def side_by_side(
+        self, jobs: Sequence[Callable[[], _Result]], meters: Sequence[Ints] = ()
+    ) -> list[_Result]:
+        """Run each job in a thread. Ctrl-C ends the budget; a second one stops the waiting."""
+        futures = [_in_thread(job) for job in jobs]
+        while not all(future.done() for future in futures):
+            try:
+                if self.spent:
+                    for meter in meters:
+                        meter[ALLOWED] = -1
+                wait(futures, timeout=POLL_S)
+            except KeyboardInterrupt:
+                if self._interrupt.is_set():
+                    raise
+                self._interrupt.set()
+        return [future.result() for future in futures]
+
+    def metered(self, jobs: Sequence[Callable[[Ints], _Result]]) -> list[_Result]:
+        """Run kernels side by side, each with a meter that stops it when the budget is spent."""
+        steps = min(self.left_s / _STEP_S if self.repeatable else math.inf, 2.0**62)
+        meters = [np.array([0, int(steps)], dtype=np.int64) for _ in jobs]
+        bound = [partial(job, meter) for job, meter in zip(jobs, meters, strict=True)]
+        results = self.side_by_side(bound, meters)
+        self.charge(max(int(meter[DONE]) for meter in meters) * _STEP_S)
+        return results
+
+
+def _in_thread(job: Callable[[], _Result]) -> Future[_Result]:
+    """Unlike an executor's, this thread does not hold up the interpreter's exit."""
+    future: Future[_Result] = Future()
+
+    def run() -> None:
+        try:
+            future.set_result(job())
+        except BaseException as error:
+            future.set_exception(error)
+
+    threading.Thread(target=run, daemon=True).start()
+    return future

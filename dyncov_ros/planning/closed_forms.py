@@ -9,7 +9,7 @@ on top of that. `robot` is one row of `Problem.robots`.
 import math
 from typing import Any
 
-from dyncov_ros.compiled import subroutine
+from dyncov_ros.compiled import inlined, subroutine
 
 # Limits stretch by this share, so that rounding cannot reject a cycle that meets one exactly.
 SLACK = 1e-9
@@ -17,13 +17,13 @@ SLACK = 1e-9
 MAX_LOAD = 1.0 - SLACK
 
 
-@subroutine
+@inlined
 def period_s(robot: Any, length_m: float, load: float, margin_s: float) -> float:
     """The shortest period in which every stop clears what has grown, plus the margin."""
     return (length_m * robot["seconds_per_metre"] + margin_s) / (1.0 - load)
 
 
-@subroutine
+@inlined
 def energy_j(robot: Any, length_m: float, period: float, tx_power_w: float) -> float:
     """The energy of one period, where `tx_power_w` is the sum over all its transmissions."""
     standing_s = period - length_m * robot["seconds_per_metre"]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import compress
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from numpy.typing import NDArray
 
 from dyncov_ros.arrays import Floats
 from dyncov_ros.planning.closed_forms import SLACK
+from dyncov_ros.planning.plan import Plan
 from dyncov_ros.planning.virtual_pois import find_virtual_pois
 from dyncov_ros.scenario.poi import Place
 from dyncov_ros.scenario.scenario import Scenario
@@ -55,6 +57,7 @@ class Problem:
     places: tuple[Place, ...]
     distances: Floats
     needed_power_w: Floats
+    channel: ChannelMap | None = None
 
     @property
     def poi_count(self) -> int:
@@ -123,6 +126,29 @@ def build_problem(
             places += scenario.virtual_pois
         elif channel is not None:
             places += find_virtual_pois(scenario, channel, travel)
+    return _measured(scenario, channel, travel, places)
+
+
+def with_stops_of(problem: Problem, plan: Plan) -> Problem:
+    """`problem` with the plan's automatic virtual POIs, which a changed map may not offer again."""
+    if problem.intensive or problem.scenario.virtual_pois != "auto" or problem.channel is None:
+        return problem
+    known = {place.name for place in problem.places}
+    stops = [stop for cycle in plan.robots for stop in cycle.stops]
+    lost = {
+        s.poi: Place(name=s.poi, x=s.x, y=s.y) for s in stops if s.virtual and s.poi not in known
+    }
+    if not lost:
+        return problem
+    points = np.array([place.position for place in lost.values()])
+    reachable = problem.travel.reachable(problem.places[0].position, points)
+    places = problem.places + tuple(compress(lost.values(), reachable))
+    return _measured(problem.scenario, problem.channel, problem.travel, places)
+
+
+def _measured(
+    scenario: Scenario, channel: ChannelMap | None, travel: Travel, places: tuple[Place, ...]
+) -> Problem:
     gains_db = np.array([np.nan if place.gain_db is None else place.gain_db for place in places])
     unknown = np.isnan(gains_db)
     if channel is not None and unknown.any():
@@ -130,7 +156,7 @@ def build_problem(
         gains_db[unknown] = channel.predict(positions[unknown]).safe_gain_db
     power_w = scenario.link.needed_power_w(np.clip(gains_db, _LOWEST_GAIN_DB, -_LOWEST_GAIN_DB))
     distances = np.ascontiguousarray(travel.distances(places), dtype=float)
-    return Problem(scenario, travel, places, distances, power_w)
+    return Problem(scenario, travel, places, distances, power_w, channel)
 
 
 def channel_for(scenario: Scenario) -> ChannelMap | None:

@@ -5,7 +5,7 @@ import math
 from dyncov_ros.planning.budget import Budget
 from dyncov_ros.planning.costing import plan_from_tours, tour_cost_j, tours_of
 from dyncov_ros.planning.plan import Plan
-from dyncov_ros.planning.problem import Problem, Tour, Tours
+from dyncov_ros.planning.problem import Problem, Tour, Tours, with_stops_of
 from dyncov_ros.planning.search.search import Search, leg_cost_j
 from dyncov_ros.planning.search.state import Instance, instance_of
 
@@ -30,11 +30,13 @@ def reprice(problem: Problem, plan: Plan) -> Plan | None:
         return None
     if pois != sorted(poi.name for poi in scenario.pois):
         return None
+    problem = with_stops_of(problem, plan)
     return plan_from_tours(problem, tours_of(problem, plan))
 
 
 def replan(problem: Problem, current: Plan, *, seed: int = 0) -> Plan:
     """A good plan near `current`, in a fixed amount of work. If none fits, a `degraded` one."""
+    problem = with_stops_of(problem, current)
     before = tours_of(problem, current)
     search = Search(problem, seed, before, _with_habits(problem, before, current))
     seconds = min(_SECONDS_PER_POI * problem.poi_count, _MOST_SECONDS)

@@ -1,17 +1,31 @@
 """From a problem to the best plan that the time allows."""
 
+import logging
+import math
 import threading
-from typing import Literal
+from functools import partial
+from typing import Literal, get_args
 
-from dyncov_ros.errors import NoPlanFoundError
+from dyncov_ros.errors import DyncovError, InfeasibleError, InputError, NoPlanFoundError
 from dyncov_ros.planning.budget import Budget
+from dyncov_ros.planning.check import broken_limits
 from dyncov_ros.planning.costing import plan_from_tours, tours_of
+from dyncov_ros.planning.obstacles import plain_obstacles
 from dyncov_ros.planning.plan import Plan
 from dyncov_ros.planning.problem import Problem
+from dyncov_ros.planning.proof.fleet_bound import fleet_bound_j
+from dyncov_ros.planning.proof.graph import is_within_reach
+from dyncov_ros.planning.remedies import remedies
 from dyncov_ros.planning.search.search import Search
+from dyncov_ros.planning.standing import Standing
 
 Solver = Literal["auto", "search", "exact", "paper"]
 DEFAULT_TIME_LIMIT_S = 30.0
+
+_log = logging.getLogger(__name__)
+_MOST_REPEATABLE_S = 4.0
+_SHORTEST_PROOF_S = 0.3
+_REMEDY_S = 1.0
 
 
 def solve(
@@ -24,11 +38,97 @@ def solve(
     repeatable: bool = False,
     cancel: threading.Event | None = None,
 ) -> Plan:
-    """The plan of least weighted energy that is found within `time_limit_s`."""
-    search = Search(problem, seed, tours_of(problem, start) if start else None)
-    budget = Budget(time_limit_s, repeatable=repeatable, cancel=cancel)
-    search.improve(budget.part(min(0.01 * problem.poi_count, 4.0)), afresh=True)
-    plan = plan_from_tours(problem, search.best.tours)
-    if plan.status == "degraded":
-        raise NoPlanFoundError("no plan was found. In the nearest, " + "; ".join(plan.notes))
+    """The plan of least weighted energy that is found within `time_limit_s`, compiling aside.
+
+    `solver` is one of: `auto`, which searches and then proves what it can; `search`, which skips
+    the proof; `exact`, which gives the proof all the time that it can use; and `paper`, the
+    paper's own MILP, which takes neither `start` nor `repeatable` into account. A `repeatable` run
+    is limited by work, about 4 s of it at most, and gives the same plan on any machine under any
+    load. Setting `cancel`, or Ctrl-C, returns the best plan so far.
+
+    Raises InfeasibleError if it is proved that there is no plan, and otherwise NoPlanFoundError
+    if none was found. Their messages say what would help.
+    """
+    if solver not in get_args(Solver):
+        raise InputError(f"solver: must be one of {', '.join(get_args(Solver))}, not {solver!r}")
+    if not 0 < time_limit_s < math.inf:
+        raise InputError(f"time_limit_s: must be a finite number above 0, not {time_limit_s}")
+    if obstacles := plain_obstacles(problem):
+        raise InfeasibleError("\n  ".join(["no plan can meet the limits.", *obstacles]))
+    repeatable &= solver != "paper"
+    seconds = min(time_limit_s, _MOST_REPEATABLE_S) if repeatable else time_limit_s
+    budget = Budget(seconds, repeatable=repeatable, cancel=cancel)
+    # In a thread of its own the work cannot be torn by Ctrl-C, which only ends the budget.
+    return budget.side_by_side([partial(_solve, problem, solver, seed, start, budget)])[0]
+
+
+def _solve(problem: Problem, solver: Solver, seed: int, start: Plan | None, budget: Budget) -> Plan:
+    if solver == "paper":
+        from dyncov_ros.planning.paper_solver import solve_paper
+
+        standing, search = solve_paper(problem, budget), None
+    else:
+        search = Search(problem, seed, tours_of(problem, start) if start else None)
+        standing = _search_and_prove(problem, search, solver, budget)
+    if standing.tours is None:
+        raise _failure(standing, search, budget)
+    plan = plan_from_tours(problem, standing.tours, standing.bound_j)
+    if plan.status == "degraded" or standing.bound_j > plan.objective_j * (1 + 1e-5) + 1e-12:
+        raise DyncovError(f"the planner's own check failed, which is a fault in it: {plan.notes}")
     return plan
+
+
+def _search_and_prove(problem: Problem, search: Search, solver: Solver, budget: Budget) -> Standing:
+    standing = Standing(problem)
+
+    def run_search(share: Budget) -> None:
+        search.run(share)
+        standing.offer(search.best.tours)
+
+    def raise_by_fleet_bound() -> None:
+        share = budget.part(budget.seconds / 20)
+        standing.raise_bound(fleet_bound_j(problem, search.best.tours, share))
+
+    search.sketch(budget.part(budget.seconds / 10))
+    standing.offer(search.best.tours)
+    raise_by_fleet_bound()
+    if solver != "search" and is_within_reach(problem) and not standing.settled:
+        run_search(budget.part(min(search.thorough_s, max(budget.seconds / 5, 1.0))))
+        if budget.left_s > _SHORTEST_PROOF_S and not standing.settled:
+            from dyncov_ros.planning.proof.prove import prove
+
+            if standing.tours and not budget.repeatable:
+                _log.info("found a plan of %.6g J; proving (Ctrl-C keeps it)", standing.cost_j)
+            share = 1.0 if solver == "exact" or search.has_converged else 0.85
+            prove(standing, budget.part(share * budget.left_s))
+    if not standing.settled:
+        if budget.left_s > 5 and not search.has_converged:
+            _log.info("searching for up to %.0f s more (Ctrl-C keeps the best)", budget.left_s)
+        run_search(budget.part())
+    return standing
+
+
+def _failure(standing: Standing, search: Search | None, budget: Budget) -> DyncovError:
+    """Why there is no plan, and what would help."""
+    problem, proved = standing.problem, standing.settled
+    if search is None and not proved:
+        return NoPlanFoundError(
+            "the paper's program found no plan in time. Raise --time-limit, or use --solver auto."
+        )
+    extra = budget.extra(max(_REMEDY_S, min(budget.left_s, 5 * _REMEDY_S)))
+    if search is None:
+        search = Search(problem)
+        search.sketch(extra.part(_REMEDY_S / 10))
+    lines = [
+        "no plan can meet the limits."
+        if proved
+        else "no plan was found in time, though one may exist: a higher --time-limit may find it."
+    ]
+    nearest = plan_from_tours(problem, search.best.tours)
+    if nearest.status == "degraded":
+        faults = broken_limits(problem, nearest.robots)
+        more = [f"and {len(faults) - 3} more"] if len(faults) > 3 else []
+        lines.append(f"In the nearest plan, {'; '.join(faults[:3] + more)}.")
+    if found := remedies(problem, search.best.tours, extra):
+        lines += ["There is a plan if you do one of these:", *(f"- {remedy}" for remedy in found)]
+    return (InfeasibleError if proved else NoPlanFoundError)("\n  ".join(lines))

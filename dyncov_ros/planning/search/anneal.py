@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from dyncov_ros.compiled import kernel, subroutine
+from dyncov_ros.compiled import inlined, kernel, subroutine
 from dyncov_ros.planning.problem import Records
 from dyncov_ros.planning.search.chance import below, uniform
 from dyncov_ros.planning.search.recreate import recreate
@@ -115,7 +115,7 @@ def _rebuild(instance: Instance, shop: Workshop, centre: int, penalty: float, re
     recreate(instance, shop, count, penalty, resting)
 
 
-@subroutine
+@inlined
 def _totals(cycles: Records) -> tuple[float, float]:
     """The cost and the excess of all cycles but the spare one, which are marked as unchanged."""
     cost = excess = 0.0
@@ -126,7 +126,7 @@ def _totals(cycles: Records) -> tuple[float, float]:
     return cost, excess
 
 
-@subroutine
+@inlined
 def _is_best(dials: Any, cost: float, excess: float) -> bool:
     """Any feasible solution beats all others."""
     if (excess == 0) != (dials["best_excess"] == 0):
@@ -135,7 +135,7 @@ def _is_best(dials: Any, cost: float, excess: float) -> bool:
     return saving > 1e-11 * cost
 
 
-@subroutine
+@inlined
 def _copy(stops: Records, cycles: Records, to_stops: Records, to_cycles: Records) -> None:
     for stop in range(len(stops)):
         to_stops[stop] = stops[stop]

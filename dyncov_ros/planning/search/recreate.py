@@ -2,7 +2,7 @@
 
 import math
 
-from dyncov_ros.compiled import subroutine
+from dyncov_ros.compiled import inlined, subroutine
 from dyncov_ros.planning.search.chance import below, uniform
 from dyncov_ros.planning.search.rings import (
     after,
@@ -38,7 +38,7 @@ def recreate(instance: Instance, shop: Workshop, count: int, penalty: float, res
         _untangle(instance, shop, shop.loose[index] + 0)
 
 
-@subroutine
+@inlined
 def _order_loose(instance: Instance, shop: Workshop, count: int) -> None:
     """Shuffle, and sometimes sort by the distance from one of them, either way."""
     loose = shop.loose
@@ -57,7 +57,7 @@ def _order_loose(instance: Instance, shop: Workshop, count: int) -> None:
             loose[slot] = poi
 
 
-@subroutine
+@inlined
 def _offer_near(instance: Instance, shop: Workshop, poi: int) -> int:
     """Note in each cycle its shortest detour beside the POI's neighbours. Returns how many."""
     stops, found = shop.stops, 0
@@ -77,7 +77,7 @@ def _offer_near(instance: Instance, shop: Workshop, poi: int) -> int:
     return found
 
 
-@subroutine
+@inlined
 def _best_offer(
     instance: Instance, shop: Workshop, poi: int, penalty: float, everywhere: bool, resting: int
 ) -> int:
@@ -105,7 +105,7 @@ def _best_offer(
     return best_robot
 
 
-@subroutine
+@inlined
 def _untangle(instance: Instance, shop: Workshop, poi: int) -> None:
     """Make the first 2-opt move that shortens the cycle by joining the POI to a neighbour."""
     stops = shop.stops

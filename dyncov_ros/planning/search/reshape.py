@@ -2,7 +2,7 @@
 
 import math
 
-from dyncov_ros.compiled import subroutine
+from dyncov_ros.compiled import inlined, subroutine
 from dyncov_ros.planning.search.chance import below
 from dyncov_ros.planning.search.rings import (
     after,
@@ -50,7 +50,7 @@ def split(instance: Instance, shop: Workshop, robot: int, tries: int, fewest: in
     return first
 
 
-@subroutine
+@inlined
 def _are_apart(shop: Workshop, first: int, second: int, steps: int) -> bool:
     """Whether two stops of one ring are at least `steps` apart, either way round."""
     one, other = first, second

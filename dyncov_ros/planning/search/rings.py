@@ -1,39 +1,39 @@
 """Changing the rings of stops while keeping their sums true."""
 
-from dyncov_ros.compiled import subroutine
+from dyncov_ros.compiled import inlined, subroutine
 from dyncov_ros.planning.problem import Records
 from dyncov_ros.planning.search.scoring import no_sums, store, sums_of, sums_with
 from dyncov_ros.planning.search.state import NOBODY, Instance, Workshop
 
 
-@subroutine
+@inlined
 def after(stops: Records, stop: int) -> int:
     return stops[stop]["next"] + 0
 
 
-@subroutine
+@inlined
 def before(stops: Records, stop: int) -> int:
     return stops[stop]["previous"] + 0
 
 
-@subroutine
+@inlined
 def owner(stops: Records, stop: int) -> int:
     return stops[stop]["robot"] + 0
 
 
-@subroutine
+@inlined
 def link(stops: Records, first: int, second: int) -> None:
     stops[first]["next"] = second
     stops[second]["previous"] = first
 
 
-@subroutine
+@inlined
 def apart(instance: Instance, stops: Records, first: int, second: int) -> float:
     """The distance between two stops, in metres."""
     return instance.distances[stops[first]["place"], stops[second]["place"]]
 
 
-@subroutine
+@inlined
 def detour(instance: Instance, stops: Records, place: int, first: int, second: int) -> float:
     """How much longer the way between two stops is by way of `place`."""
     start, end = stops[first]["place"], stops[second]["place"]
@@ -54,13 +54,13 @@ def recount(instance: Instance, shop: Workshop, robot: int, head: int) -> None:
     store(instance, robot, shop.cycles[robot], sums)
 
 
-@subroutine
+@inlined
 def head_of(shop: Workshop, robot: int) -> int:
     """Some stop of the robot's cycle, or NOBODY."""
     return shop.cycles[robot]["head"] + 0 if shop.cycles[robot]["pois"] > 0 else NOBODY
 
 
-@subroutine
+@inlined
 def put_in(instance: Instance, shop: Workshop, stop: int, robot: int, previous: int) -> None:
     """Put `stop` into the robot's cycle after `previous`, which an empty cycle ignores."""
     stops, cycle, place = shop.stops, shop.cycles[robot], shop.stops[stop]["place"] + 0
@@ -75,7 +75,7 @@ def put_in(instance: Instance, shop: Workshop, stop: int, robot: int, previous: 
     store(instance, robot, cycle, sums_with(instance, robot, sums_of(cycle), place, detour_m, 1))
 
 
-@subroutine
+@inlined
 def take_out(instance: Instance, shop: Workshop, stop: int) -> None:
     """Take `stop` out of its cycle. A virtual stop does not stay behind alone."""
     stops, robot, place = shop.stops, owner(shop.stops, stop), shop.stops[stop]["place"] + 0
@@ -99,7 +99,7 @@ def take_out(instance: Instance, shop: Workshop, stop: int) -> None:
         store(instance, robot, cycle, sums)
 
 
-@subroutine
+@inlined
 def _has_equal(instance: Instance, shop: Workshop, robot: int, place: int, stop: int) -> bool:
     """Whether `stop` needs no more power than `place`, as where all gains are the same."""
     visits = instance.visits
@@ -139,7 +139,7 @@ def two_opt(instance: Instance, shop: Workshop, first: int, second: int) -> None
     store(instance, robot, cycle, sums_of(cycle))
 
 
-@subroutine
+@inlined
 def two_opt_change(instance: Instance, stops: Records, first: int, second: int) -> float:
     """The metres that joining two stops, and the two that follow them, would add."""
     one, other = after(stops, first), after(stops, second)
@@ -147,7 +147,7 @@ def two_opt_change(instance: Instance, stops: Records, first: int, second: int) 
     return added - apart(instance, stops, first, one) - apart(instance, stops, second, other)
 
 
-@subroutine
+@inlined
 def cross(stops: Records, first: int, second: int) -> None:
     """Swap what follows two stops. That splits one ring in two, or merges two into one."""
     one, other = after(stops, first), after(stops, second)
@@ -155,7 +155,7 @@ def cross(stops: Records, first: int, second: int) -> None:
     link(stops, second, one)
 
 
-@subroutine
+@inlined
 def cross_change(instance: Instance, stops: Records, first: int, second: int) -> float:
     """The metres that `cross` would add."""
     one, other = after(stops, first), after(stops, second)

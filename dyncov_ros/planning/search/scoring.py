@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from dyncov_ros.compiled import subroutine
+from dyncov_ros.compiled import inlined
 from dyncov_ros.planning.closed_forms import MAX_LOAD, energy_j, period_s
 from dyncov_ros.planning.search.state import NOBODY, Instance
 
@@ -12,7 +12,7 @@ _FAULT = 0.25
 _NEARLY_FULL = 0.99
 
 
-@subroutine
+@inlined
 def score(instance: Instance, robot: int, sums: Any) -> tuple[float, float]:
     """The weighted energy of a cycle with these `sums`, and how far it exceeds its limits."""
     length_m, load, margin_s, tx_power_w, pois, heard, strangers = sums
@@ -42,7 +42,7 @@ def score(instance: Instance, robot: int, sums: Any) -> tuple[float, float]:
     return limits["weight"] * energy + fee, excess + _FAULT * faults
 
 
-@subroutine
+@inlined
 def sums_of(cycle: Any) -> Any:
     """The running sums that `score` takes."""
     return (
@@ -56,13 +56,13 @@ def sums_of(cycle: Any) -> Any:
     )
 
 
-@subroutine
+@inlined
 def no_sums(instance: Instance) -> Any:
     """The sums of an empty cycle."""
     return 0.0, 0.0, 0.0, 0.0 if instance.robots[0]["intensive"] else math.inf, 0, 0, 0
 
 
-@subroutine
+@inlined
 def sums_with(
     instance: Instance, robot: int, sums: Any, place: int, detour_m: float, sign: int
 ) -> Any:
@@ -87,7 +87,7 @@ def sums_with(
     )
 
 
-@subroutine
+@inlined
 def store(instance: Instance, robot: int, cycle: Any, sums: Any) -> None:
     """Give `cycle` these sums and their score."""
     cycle["length_m"], cycle["load"], cycle["margin_s"], cycle["tx_power_w"] = sums[:4]

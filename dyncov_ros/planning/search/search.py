@@ -1,20 +1,20 @@
 """Running the search: rounds of annealing, in two threads."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
-from dyncov_ros.planning.budget import Budget
+from dyncov_ros.planning.budget import THREADS, Budget
 from dyncov_ros.planning.problem import Problem, Tours
 from dyncov_ros.planning.search.anneal import DIALS, anneal
 from dyncov_ros.planning.search.chance import new_dice
 from dyncov_ros.planning.search.state import Instance, Workshop, instance_of, state_of, tours_in
 
-THREADS = 2
 _SLICE_S = 0.01
+_GROWTH = 1.3
+_ARRIVALS = 6
 _HOT, _WARM, _COLD = 1.0, 0.3, 0.02
 
 
@@ -42,21 +42,46 @@ class Search:
         self._seed = seed
         self._rounds = 0
         self._unit_j = leg_cost_j(problem, self._instance)
-        self._step_s = (2.5 + 0.0015 * problem.poi_count + 0.04 * len(problem.robots)) * 1e-6
+        self._step_s = (3 + 0.002 * problem.poi_count + 0.05 * len(problem.robots)) * 1e-6
         self._empty: Tours = ((),) * len(problem.robots)
         self.best = self._anneal(start or self._empty, _COLD, Budget(0), 0)
-        self.history: list[Found] = []
+        self._fresh: list[Found] = []
+        self._round_s = 2e-5 * max(problem.poi_count, 16) ** 2
+
+    @property
+    def thorough_s(self) -> float:
+        """About how long it takes to find the optimum of a small problem."""
+        return 25 * self._round_s
+
+    @property
+    def has_converged(self) -> bool:
+        """Whether runs from scratch keep arriving at the best solution."""
+        score = self.best.score
+        arrivals = sum(found.score <= score + 1e-9 * abs(score) for found in self._fresh)
+        return arrivals >= (_ARRIVALS if not self.best.breaks_limits else 2 * _ARRIVALS)
+
+    def sketch(self, budget: Budget) -> None:
+        """A first, short round."""
+        self.improve(budget.part(2e-4 * self._problem.poi_count))
+
+    def run(self, budget: Budget) -> None:
+        """Anneal in ever longer rounds until `budget` is spent or the search has converged."""
+        while not (budget.spent or self.has_converged):
+            seconds = self._round_s * _GROWTH ** (len(self._fresh) / THREADS)
+            last = budget.left_s < 2.5 * seconds
+            self.improve(budget.part(math.inf if last else seconds), afresh=not last)
 
     def improve(self, budget: Budget, *, afresh: bool = False) -> None:
         """Anneal once in each thread, from the best so far or afresh, until `budget` is spent."""
         start, heat = (self._empty, _HOT) if afresh else (self.best.tours, _WARM)
         self._rounds += 1
-        jobs: list[Callable[[], Found]] = [
+        jobs = [
             partial(self._anneal, start, heat, budget.part(charged=thread == 0), thread)
             for thread in range(THREADS)
         ]
-        self.history += budget.side_by_side(jobs)
-        self.best = min(self.best, *self.history[-THREADS:])
+        results = budget.side_by_side(jobs)
+        self._fresh += results if afresh else []
+        self.best = min(self.best, *results)
 
     def _anneal(self, start: Tours, heat: float, budget: Budget, thread: int) -> Found:
         problem, unit_j = self._problem, self._unit_j

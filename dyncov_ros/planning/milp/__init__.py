@@ -1,0 +1,1 @@
+"""Mixed-integer programs, built with PuLP and solved by HiGHS or CBC."""

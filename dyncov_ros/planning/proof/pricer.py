@@ -1,0 +1,165 @@
+"""Pricing and listing the cycles of all kinds of robot, in two threads."""
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from dyncov_ros.arrays import Floats, Ints
+from dyncov_ros.planning.budget import THREADS, Budget
+from dyncov_ros.planning.problem import Problem, Tour
+from dyncov_ros.planning.proof.graph import (
+    bits_of,
+    favour,
+    graph_of,
+    longest_cycle,
+    node_order,
+    set_prizes,
+)
+from dyncov_ros.planning.proof.labelling import END, EXACT, Effort, Finds, price
+from dyncov_ros.planning.proof.labels import new_labels
+
+_FIRST_MEMORY = 3
+_PROMISING = 0.3
+# Paths in one thread's lists: 88 bytes each.
+LABEL_ROOM = 1_200_000
+
+
+@dataclass(frozen=True)
+class Column:
+    """A cycle of nodes, which may repeat, for one kind of robot."""
+
+    kind: int
+    nodes: tuple[int, ...]
+    cost: float
+
+    @property
+    def has_loops(self) -> bool:
+        return len(set(self.nodes)) < len(self.nodes)
+
+
+@dataclass(frozen=True)
+class Duals:
+    """Prizes for the POIs, and the lower bound that they give if pricing was EXACT.
+
+    Whatever the prizes, a plan costs their sum plus each cycle's cost less its prizes. That is at
+    least its kind's floor, so the bound does not rest on the tolerances of a linear program.
+    """
+
+    bound: float
+    prizes: Floats
+    floors: Floats
+
+
+@dataclass(frozen=True)
+class Prices:
+    columns: list[Column]
+    duals: Duals
+
+
+class Pricer:
+    """The graphs of a problem. Costs are joules of the objective times `scale`."""
+
+    def __init__(self, problem: Problem, scale: float) -> None:
+        self.problem = problem
+        self.fleet = [len(kind) for kind in problem.kinds]
+        self.places = node_order(problem)
+        self._nodes = np.argsort(self.places)
+        apart = problem.distances[np.ix_(self.places, self.places[: problem.poi_count])]
+        ranks = apart.argsort(axis=1, kind="stable").argsort(axis=1)
+        self._remembered = ranks <= _FIRST_MEMORY
+        self._memories = bits_of(self._remembered)
+        self.graphs = [graph_of(problem, kind[0], scale, self._memories) for kind in problem.kinds]
+        self.roots = [np.flatnonzero(np.isfinite(graph.root_joules)) for graph in self.graphs]
+        self._favoured: set[tuple[int, int]] = set()
+        self._promising = [np.ones(len(roots), dtype=bool) for roots in self.roots]
+        self._width = max(map(longest_cycle, self.graphs))
+        meter = np.zeros(2, dtype=np.int64)
+        room = LABEL_ROOM // len(self.places)
+        self.labels = [new_labels(self.graphs[0], room, meter) for _ in range(THREADS)]
+
+    def nodes_of(self, tour: Tour) -> tuple[int, ...]:
+        return tuple(self._nodes[list(tour)].tolist())
+
+    def price(
+        self, prizes: Floats, rents: Floats, effort: Effort, budget: Budget, *, all_roots: bool
+    ) -> Prices:
+        """Look for cycles whose cost less their prizes is below their kind's rent.
+
+        Unless `all_roots`, those roots are skipped whose cycles were far above it when last tried.
+        """
+        for graph in self.graphs:
+            set_prizes(graph, prizes)
+        least = [np.full(len(roots), rent) for roots, rent in zip(self.roots, rents, strict=True)]
+        # Looking a little past the rent shows which roots are worth trying again.
+        beyond = 0.0 if effort == EXACT else _PROMISING
+
+        def share(thread: int, meter: Ints) -> list[Column]:
+            columns = []
+            for kind, graph in enumerate(self.graphs):
+                wanted = np.flatnonzero(self._promising[kind] | all_roots)
+                mine = wanted[(thread + kind) % THREADS :: THREADS]
+                finds = self.new_finds(len(mine), rents[kind] + beyond)
+                labels = self.labels[thread]._replace(meter=meter)
+                price(graph, labels, self.roots[kind][mine], effort, finds)
+                least[kind][mine] = np.minimum(finds.least, rents[kind])
+                promising[kind][mine] = finds.least < rents[kind] + beyond
+                found = finds.costs < rents[kind] + beyond / 4
+                for cost, cycle in zip(finds.costs[found], finds.cycles[found], strict=True):
+                    nodes = cycle[: (cycle == END).argmax()]
+                    cost += prizes[nodes[nodes < len(prizes)]].sum()
+                    columns.append(Column(kind, tuple(nodes.tolist()), float(cost)))
+            return columns
+
+        promising = [flags.copy() for flags in self._promising]
+        shares = budget.metered([partial(share, thread) for thread in range(THREADS)])
+        self._promising = [
+            new if all_roots and beyond else new | old
+            for new, old in zip(promising, self._promising, strict=True)
+        ]
+        floors = np.array(
+            [costs.min(initial=rent) for costs, rent in zip(least, rents, strict=True)]
+        )
+        if self.problem.scenario.allow_idle_robots:
+            floors = np.minimum(floors, 0.0)
+        duals = Duals(float(prizes.sum() + floors @ self.fleet), prizes, floors)
+        return Prices([column for columns in shares for column in columns], duals)
+
+    def new_finds(self, roots: int, cutoff: float) -> Finds:
+        cycles = np.empty((roots, 2, self._width), dtype=np.int64)
+        return Finds(np.full(roots, cutoff), np.full((roots, 2), np.inf), cycles)
+
+    def favour(self, columns: list[Column]) -> None:
+        """Have even the least effort try the arcs of these columns."""
+        for column in columns:
+            for arc in zip(column.nodes, column.nodes[1:] + column.nodes[:1], strict=True):
+                if arc not in self._favoured and max(arc) < self.problem.poi_count:
+                    self._favoured.add(arc)
+                    for graph in self.graphs:
+                        favour(graph, *arc)
+                        favour(graph, *reversed(arc))
+
+    def forbid_loops(self, columns: list[Column], largest: int) -> bool:
+        """Widen memories so that each column loses its shortest loop. Returns whether any grew."""
+        before = self._remembered.sum()
+        for column in columns:
+            for node, between in sorted(_loops(column.nodes), key=lambda loop: len(loop[1])):
+                forgetful = [other for other in between if not self._remembered[other, node]]
+                if self._remembered[forgetful].sum(axis=1).max(initial=0) < largest:
+                    self._remembered[forgetful, node] = True
+                    break
+        self._memories[:] = bits_of(self._remembered)
+        return bool(self._remembered.sum() > before)
+
+    def is_forbidden(self, column: Column) -> bool:
+        return any(self._remembered[between, node].all() for node, between in _loops(column.nodes))
+
+
+def _loops(nodes: tuple[int, ...]) -> list[tuple[int, list[int]]]:
+    """Each return to a node, with the nodes in between."""
+    loops, seen = [], dict[int, int]()
+    for index, node in enumerate(nodes):
+        if node in seen:
+            loops.append((node, list(nodes[seen[node] + 1 : index])))
+        seen[node] = index
+    return loops

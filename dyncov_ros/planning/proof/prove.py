@@ -1,0 +1,133 @@
+"""The exact method: prizes by column generation, then the best choice among the cheap cycles."""
+
+import logging
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from dyncov_ros.arrays import Floats
+from dyncov_ros.planning.budget import Budget
+from dyncov_ros.planning.costing import OPTIMALITY_GAP, tour_cost_j
+from dyncov_ros.planning.proof.labelling import EXACT
+from dyncov_ros.planning.proof.partition import best_partition
+from dyncov_ros.planning.proof.pool import list_cycles
+from dyncov_ros.planning.proof.pricer import Column, Duals, Pricer
+from dyncov_ros.planning.standing import Standing
+
+_log = logging.getLogger(__name__)
+
+# Costs here are scaled so that the best plan costs 1 for each POI.
+_MEMORIES = (8, 11, 14, 18, 24)
+_NEARLY_CLOSED = 2.0
+_FIRST_GAP = 0.6
+_GAP_GROWTH = 1.6
+_ROUNDING = 1e-9
+_CLEARLY_POSITIVE = 1e-6
+
+
+def prove(standing: Standing, budget: Budget) -> None:
+    """Raise the bound and improve the tours until they meet, or time or room runs out."""
+    if standing.tours is None:
+        _find_any(standing, budget)
+    if standing.tours is None or standing.settled:
+        return
+    poi_count = standing.problem.poi_count
+    scale = poi_count / standing.cost_j
+    pricer = Pricer(standing.problem, scale)
+    columns = [
+        Column(kind, pricer.nodes_of(tour), scale * tour_cost_j(standing.problem, robot, tour))
+        for kind, robots in enumerate(standing.problem.kinds)
+        for robot in robots
+        if (tour := standing.tours[robot])
+    ]
+    target = poi_count * (1 - OPTIMALITY_GAP / 2)
+    for duals, last in _rising_duals(pricer, columns, target, budget):
+        standing.raise_bound(duals.bound / scale - _ROUNDING * standing.cost_j)
+        # While the prizes can still improve, closing the gap gets as long as they have had.
+        share = budget.part(math.inf if last else min(max(budget.used_s, 0.3), budget.left_s / 4))
+        if last or duals.bound > standing.cost_j * scale - _NEARLY_CLOSED:
+            _close_gap(standing, pricer, duals, scale, share)
+        if standing.settled:
+            return
+
+
+def _close_gap(
+    standing: Standing, pricer: Pricer, duals: Duals, scale: float, budget: Budget
+) -> None:
+    """List the cycles within a growing gap. Each gap without a better plan raises the bound."""
+    gap = max(_FIRST_GAP, _GAP_GROWTH * (standing.bound_j * scale - duals.bound))
+    while not (standing.settled or budget.spent):
+        whole = standing.cost_j * scale * (1 + _ROUNDING) - duals.bound
+        gap = whole if 1.3 * gap > whole else gap
+        least = _least_surplus(standing, pricer, duals, gap, budget)
+        if least == -math.inf:
+            return
+        standing.raise_bound((duals.bound + least) / scale - _ROUNDING * standing.cost_j)
+        if least < gap or gap == whole:
+            return
+        gap *= _GAP_GROWTH
+
+
+def _least_surplus(
+    standing: Standing, pricer: Pricer, duals: Duals, gap: float, budget: Budget
+) -> float:
+    """Offer the best plan within `gap` of the duals' bound. Returns what it proves of the gap."""
+    pool = list_cycles(pricer, duals, gap, budget)
+    _log.debug("%.2f s: %s cycles within %.2f", budget.used_s, pool and len(pool.kinds), gap)
+    if pool is None:
+        return -math.inf
+    outcome = best_partition(pool, len(duals.prizes), pricer.fleet, gap, budget)
+    _log.debug("%.2f s: least surplus %.3f", budget.used_s, outcome.bound)
+    if outcome.chosen is not None:
+        standing.offer(pool.tours(list(outcome.chosen), pricer))
+    return min(outcome.bound, gap)
+
+
+def _find_any(standing: Standing, budget: Budget) -> None:
+    """Find some plan, or prove that there is none.
+
+    With energy free of charge every plan costs 0, so a bound above 0 shows that none exists.
+    """
+    pricer = Pricer(standing.problem, 0.0)
+    share = budget.part(budget.left_s / 2)
+    for duals, _ in _rising_duals(pricer, [], 100 * _CLEARLY_POSITIVE, share):
+        if duals.bound > _CLEARLY_POSITIVE:
+            standing.raise_bound(math.inf)
+            return
+    free = Duals(0.0, np.zeros(standing.problem.poi_count), np.zeros(len(pricer.fleet)))
+    if _least_surplus(standing, pricer, free, 1.0, budget) == 1.0:
+        standing.raise_bound(math.inf)
+
+
+def _rising_duals(
+    pricer: Pricer, columns: list[Column], target: float, budget: Budget
+) -> Iterator[tuple[Duals, bool]]:
+    """The best duals after each widening of the memories, and whether they are the last."""
+    prizes = _fair_shares(pricer, columns)
+    try:
+        from dyncov_ros.planning.proof.column_generation import ColumnGeneration
+    except ImportError as error:
+        _log.warning("highspy cannot be loaded, so only small plans get a proof: %s", error)
+        prices = pricer.price(prizes, np.zeros(len(pricer.fleet)), EXACT, budget, all_roots=True)
+        if prices.duals.bound > -math.inf:
+            yield prices.duals, True
+        return
+    generation = ColumnGeneration(pricer, columns, prizes)
+    for memory in _MEMORIES:
+        goes_on = generation.converge(target, memory, budget) and memory < _MEMORIES[-1]
+        if generation.best is not None:
+            yield generation.best, not goes_on
+        if not goes_on:
+            return
+
+
+def _fair_shares(pricer: Pricer, columns: list[Column]) -> Floats:
+    """First prizes: each cycle's cost, shared among its POIs by the energy of their legs."""
+    prizes = np.zeros(len(pricer.places))
+    for column in columns:
+        nodes = np.array(column.nodes)
+        legs_j = pricer.graphs[column.kind].arcs["joules"][nodes, np.roll(nodes, 1)]
+        shares = (legs_j + np.roll(legs_j, -1) + 1e-30) * (nodes < pricer.problem.poi_count)
+        prizes[nodes] = column.cost * shares / shares.sum()
+    return prizes[: pricer.problem.poi_count]
