@@ -4,14 +4,12 @@ import re
 import unicodedata
 
 from dyncov_ros.scenario.fields import FieldError
-from dyncov_ros.scenario.limits import MAX_NAME_LENGTH
+from dyncov_ros.scenario.limits import MAX_NAME_LENGTH, MAX_ROBOT_NAME_LENGTH
 from dyncov_ros.scenario.wording import quoted
 
 # What rmw_validate_namespace takes as one token, and what SDFormat's isReservedName refuses.
 ROBOT_NAME = "[A-Za-z_][A-Za-z0-9_]*"
 RESERVED_ROBOT_NAME = "world|__.*__"
-# A DDS topic has 255 characters for the namespace, the node and the service together.
-MAX_ROBOT_NAME_LENGTH = 100
 
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff\ufffe\uffff]")
 

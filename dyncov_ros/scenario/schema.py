@@ -53,7 +53,7 @@ def _section(kind: type) -> Schema:
         properties["name"] |= {
             "pattern": f"^{names.ROBOT_NAME}$",
             "not": {"type": "string", "pattern": f"^({names.RESERVED_ROBOT_NAME})$"},
-            "maxLength": names.MAX_ROBOT_NAME_LENGTH,
+            "maxLength": limits.MAX_ROBOT_NAME_LENGTH,
         }
     return _placed(properties, required) if is_placed(kind) else _object(properties, required)
 

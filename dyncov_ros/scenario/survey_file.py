@@ -53,6 +53,7 @@ def _read_rows(path: Path, channel: ChannelSettings, origin: GeoPoint | None) ->
     )
     positions, rssi_dbm = table.positions(), table.numbers(level)
     ragged = f"cells that do not fit: {next(iter(table.ragged.values()), '')}"
+    unread = {ragged: list(table.ragged), "a comment mark": list(table.commented)}
     return Readings(
         path=path,
         unit="line",
@@ -63,7 +64,7 @@ def _read_rows(path: Path, channel: ChannelSettings, origin: GeoPoint | None) ->
         lost=_lost(table),
         times=_times(table, np.isfinite(rssi_dbm) & np.isfinite(positions).all(axis=1)),
         no_position=f"no position, or {TOO_FAR}" if LATITUDE in table else "no usable position",
-        unread={ragged: list(table.ragged)} if table.ragged else {},
+        unread={cause: lines for cause, lines in unread.items() if lines},
     )
 
 

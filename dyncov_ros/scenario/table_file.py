@@ -22,6 +22,7 @@ from dyncov_ros.scenario.wording import error_at, quoted
 
 AXES = (X, Y, LATITUDE, LONGITUDE)
 
+# Room for titles, comments and blank lines, in the quick count that comes before any parsing.
 _SPARE_LINES = 20_000
 _RULE = re.compile(r"[-=_+:|,;`\s]*")
 _NUMBERED_NAME = re.compile(r"\s*#\d")

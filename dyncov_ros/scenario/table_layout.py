@@ -10,6 +10,7 @@ from pathlib import Path
 
 from dyncov_ros.errors import InputError
 from dyncov_ros.scenario.columns import GROWTH_RATE, NAME, RSSI, SERVICE_RATE, Column, squash
+from dyncov_ros.scenario.limits import MAX_COLUMNS, MAX_HEADER_LINE
 from dyncov_ros.scenario.wording import error_at, quoted
 
 SPACES = " "
@@ -17,9 +18,7 @@ SPACES = " "
 COMMENT = re.compile(r"\s*(#(?!N/A|[A-Z/0]{3,5}[!?])|//|%)")
 NUMBER = re.compile(r"\W*\d[\d\W]*(?:[a-zA-Z]{1,3}[-+\d\s]*)?")
 
-_LINES_ABOVE_HEADER = 200
 _DELIMITERS = (",", ";", "\t", "|", SPACES)
-_MOST_HEADER_CELLS = 2_000
 # A quoted cell, or a word together with a unit that follows it.
 _WORD = re.compile(r'"((?:[^"]|"")*)"|(\S+(?: [(\[][^()\[\]]{0,20}[)\]]| dBm?(?!\S))?)')
 _OPEN_QUOTE = re.compile(r'(^|[,;\t])"([^"]|"")*$')
@@ -114,7 +113,7 @@ def _candidates(lines: Sequence[str]) -> tuple[list[tuple[int, str]], list[tuple
     rows: list[tuple[int, str]] = []
     comments = []
     number = 0
-    while number < min(len(lines), _LINES_ABOVE_HEADER):
+    while number < min(len(lines), MAX_HEADER_LINE):
         line = lines[number]
         number += 1
         if COMMENT.match(line) and not rows:
@@ -129,7 +128,7 @@ def _candidates(lines: Sequence[str]) -> tuple[list[tuple[int, str]], list[tuple
 
 
 def _closes(lines: Sequence[str], index: int) -> bool:
-    return index < min(len(lines), _LINES_ABOVE_HEADER) and '"' in lines[index]
+    return index < min(len(lines), MAX_HEADER_LINE) and '"' in lines[index]
 
 
 def _readings(line: str, columns: Sequence[Column]) -> Iterator[tuple[str, list[str]]]:
@@ -140,7 +139,7 @@ def _readings(line: str, columns: Sequence[Column]) -> Iterator[tuple[str, list[
         else:
             readings = [_WIDE_GAP.split(line.strip()), _join_known(_words(line), columns)]
         for cells in readings:
-            if len(cells) <= _MOST_HEADER_CELLS:
+            if len(cells) <= MAX_COLUMNS:
                 yield delimiter, [cell.strip() for cell in cells]
 
 
@@ -169,7 +168,7 @@ def _join_known(words: list[str], columns: Sequence[Column]) -> list[str]:
     """Put the two words of a header such as `Growth rate` back together."""
     known = [*columns, GROWTH_RATE, SERVICE_RATE, RSSI, NAME]
     joined: list[str] = []
-    for word in words[: _MOST_HEADER_CELLS + 1]:
+    for word in words[: MAX_COLUMNS + 1]:
         pair = (
             f"{joined[-1]} {word}" if joined and squash(joined[-1]) and word[:1].isalpha() else ""
         )

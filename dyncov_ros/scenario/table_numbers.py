@@ -11,7 +11,8 @@ from dyncov_ros.scenario.wording import quoted
 
 _NUMBER = re.compile(
     r"'?(?P<sign>[-+]?) ?(?P<digits>[.,]?\d(?:[\d.,]|['\u2019 ](?=\d{3}))*)(?P<power>e[-+]?\d+)?"
-    r"\s*(?P<unit>[^#]*)(#.*)?"
+    r"\s*(?P<unit>[^#]*)(#.*)?",
+    re.DOTALL,
 )
 _SEXAGESIMAL = re.compile(
     r"(?P<sign>-?)(\d+) ?° ?([\d.]+) ?['\u2032] ?"

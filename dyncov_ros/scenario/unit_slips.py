@@ -10,6 +10,7 @@ from dyncov_ros.scenario.survey import Survey
 
 # Thermal noise in 125 kHz, the band of LoRa, is -123 dBm. Wi-Fi noise in dBW is -125 or less.
 _QUIETEST_NOISE_DBM = -120.0
+_USUAL_NOISE_DBM = -90.0
 _STRONGEST_RADIO_W = 10.0
 _FASTEST_ROBOT_MPS = 40.0
 _WIDEST_SITE_IN_DEGREES = 0.5
@@ -25,6 +26,11 @@ def scenario_slips(scenario: Scenario) -> Iterator[str]:
         yield (
             f"link.noise_dbm: {link.noise_dbm:g} is quieter than most receivers; "
             f"if it is in dBW, write {link.noise_dbm + 30:g}"
+        )
+    elif link.noise_dbm <= _USUAL_NOISE_DBM and _has_30_db_to_spare(scenario):
+        yield (
+            f"link.noise_dbm: at {link.noise_dbm:g}, no POI needs a thousandth of any radio's "
+            f"power; if it is in dBW, as in the paper, write {link.noise_dbm + 30:g}"
         )
     if link.noise_dbm >= 0:
         yield f"link.noise_dbm: {link.noise_dbm:g} is not negative; is it in watts?"
@@ -61,6 +67,15 @@ def survey_slips(survey: Survey) -> Iterator[str]:
         yield "most levels are above the sender's own power; is channel.sender_power_dbm in dBm?"
     if len(survey) and survey.censored.all():
         yield "every sample is lost or at channel.floor_dbm, so none gives a level"
+
+
+def _has_30_db_to_spare(scenario: Scenario) -> bool:
+    """Whether every gain is known, and the link would still close with dBW taken for dBm."""
+    gains = [poi.gain_db for poi in scenario.pois if poi.gain_db is not None]
+    if len(gains) < len(scenario.pois):
+        return False
+    weakest_radio_w = min(robot.max_tx_power_w for robot in scenario.robots)
+    return scenario.link.needed_power_w(min(gains) - 30) <= weakest_radio_w
 
 
 def _look_like_degrees(positions: Floats) -> bool:

@@ -157,6 +157,7 @@ def test_a_missing_sign_of_longitude_is_refused(tmp_path):
     ("edits", "expected"),
     [
         ({"-60": "-125"}, "if it is in dBW, write -95"),
+        ({"-60": "-90"}, "as in the paper, write -60"),
         ({"-60": "1e-9"}, "is it in watts?"),
         ({"25": "200"}, "plain ratio"),
         ({"0.8": "20"}, "dBm or milliwatts"),
@@ -170,6 +171,11 @@ def test_likely_unit_slips_get_a_warning(tmp_path, caplog, edits, expected):
     load(tmp_path, edits)
     (warning,) = caplog.messages
     assert expected in warning
+
+
+def test_a_quiet_receiver_on_a_long_link_is_no_slip(tmp_path, caplog):
+    load(tmp_path, {"-60": "-97", "-48": "-90"})
+    assert not caplog.messages
 
 
 def test_unreadable_files(tmp_path):

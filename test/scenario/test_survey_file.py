@@ -31,9 +31,9 @@ def test_invalid_levels_never_reach_the_map(tmp_path, caplog, level):
 
 
 def test_skipped_rows_are_counted_by_cause(tmp_path, caplog):
-    survey = load_survey(tmp_path, "x,y,rssi\n1,2,-60\n#N/A,2,-60\n1,,-60\n1,2\n1,5,2,-60\n")
+    survey = load_survey(tmp_path, "x,y,rssi\n1,2,-60\n#N/A,2,-60\n1,,-60\n1,2\n1,5,2,-60\n#1,2,-6")
     assert len(survey) == 1
-    for part in ("4 of 5", "2 with no usable position", "1 with no level", "1 with cells that"):
+    for part in ("5 of 6", "2 with no usable position", "1 with no level", "1 with cells that"):
         assert part in caplog.text
 
 
