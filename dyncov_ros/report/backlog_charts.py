@@ -1,6 +1,7 @@
 """The report's charts of backlog: the whole site over time, and each POI by itself."""
 
 from dataclasses import dataclass
+from statistics import median
 
 import numpy as np
 
@@ -36,7 +37,7 @@ class BacklogCharts:
         self.frame = Frame(time, Axis.up_to(float(highest.max()), "backlog"))
         self.highest = self.frame.line(np.column_stack([times_s, highest]))
         self.mean = self.frame.area(np.column_stack([times_s, mean]))
-        laps = max((len(poi.peak_backlog) for poi in record.pois.values()), default=0)
+        laps = median([len(poi.peak_backlog) for poi in record.pois.values()] or [0])
         cut_short = record.detail_until_s < record.duration_s
         self.shows_peaks = laps > _MOST_TEETH or (cut_short and laps > 1)
         states = {poi.name: _STATES[poi.bounded] for poi in current_pois(record)}
@@ -66,6 +67,6 @@ def envelope(traces: list[Floats], times_s: Floats) -> tuple[Floats, Floats]:
         highest = np.fmax(highest, sampled)
         total += np.nan_to_num(sampled)
         count += ~np.isnan(sampled)
-        before = np.maximum(np.searchsorted(times_s, when_s) - 1, 0)
-        np.maximum.at(highest, before, backlog)
+        nearest = np.interp(when_s, times_s, np.arange(len(times_s))).round().astype(int)
+        np.maximum.at(highest, nearest, backlog)
     return highest, total / np.maximum(count, 1)

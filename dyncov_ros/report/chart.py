@@ -11,17 +11,20 @@ from dyncov_ros.arrays import Floats
 from dyncov_ros.report.wording import time_unit
 
 SIDE = 10_000
-_MOST_TICKS = 6
+_MOST_TICKS = 7
+# Labels from this size on, as of UTM coordinates, need twice the room.
+_LONG_LABEL = 100_000
 
 
 @dataclass(frozen=True)
 class Axis:
-    """A linear scale. Its ticks count in multiples of `unit`."""
+    """A linear scale. Ticks count in multiples of `unit`. `room` is below 1 on a short axis."""
 
     low: float
     high: float
     title: str = ""
     unit: float = 1.0
+    room: float = 1.0
 
     @classmethod
     def up_to(cls, highest: float, title: str = "") -> "Axis":
@@ -43,7 +46,8 @@ class Axis:
     def ticks(self) -> list[tuple[float, str]]:
         """Round values: how far along the axis each lies, in percent, and its label."""
         low, high = self.low / self.unit, self.high / self.unit
-        least = (high - low) / _MOST_TICKS
+        room = self.room / 2 if min(abs(low), abs(high)) >= _LONG_LABEL else self.room
+        least = (high - low) / max(_MOST_TICKS * room, 2.5)
         decade = 10.0 ** math.floor(math.log10(least))
         step = next(decade * factor for factor in (1, 2, 5, 10) if decade * factor >= least)
         decimals = max(-math.floor(math.log10(step)), 0)

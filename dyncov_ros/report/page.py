@@ -27,7 +27,7 @@ def render_report(record: MissionRecord, travel: Travel) -> str:
     page = _environment().get_template("page.html")
     return page.render(
         record=record,
-        pens={name: palette.pen_of(index) for index, name in enumerate(record.robots)},
+        pens=palette.pens_for(record.scenario, record.last_plan.plan if record.last_plan else None),
         site=site,
         backlog=backlog,
         rows=rows,

@@ -21,15 +21,14 @@ from dyncov_ros.planning.plan import Cycle, Plan
 from dyncov_ros.planning.wording import counted
 from dyncov_ros.report import scene
 from dyncov_ros.report.figure_file import save_figure
-from dyncov_ros.report.palette import CHANNEL_RAMP, INK, Pen, pen_of, wall_pixels
+from dyncov_ros.report.palette import CHANNEL_RAMP, HATCH, INK, UNIQUE_PENS, UNMAPPED, Pen, pens_for
+from dyncov_ros.report.walls import wall_pixels, walls_in
 from dyncov_ros.report.wording import duration, figure, proved_gap
 from dyncov_ros.scenario.scenario import Scenario
 from dyncov_ros.site.occupancy import OccupancyMap
 from dyncov_ros.site.travel import Travel
 
 _CHANNEL_CELLS = 140
-_WALL_PIXELS = 1200
-_MOST_LISTED_ROBOTS = 12
 _MAP_INCHES = 5.6
 _WIDEST_MAP_INCHES = 9.0
 
@@ -53,7 +52,7 @@ def plan_figure(
     keys = draw_plan(axes, scenario, plan, channel, travel)
     axes.set_title(_title(scenario, plan), loc="left", fontsize=11)
     if channel is not None:
-        bar = axes.inset_axes((0, -0.72 / height, min(3.2 / width, 1), 0.12 / height))
+        bar = axes.inset_axes((0, -0.72 / height, 3.2 / width, 0.12 / height))
         picture.colorbar(
             axes.images[0], cax=bar, orientation="horizontal", label="predicted mean gain (dB)"
         )
@@ -69,19 +68,19 @@ def draw_plan(
     With a channel, `axes.images[0]` is its mean gain in dB, for a colour bar.
     """
     view = scene.View.around(scenario, [plan])
-    scale = scene.mark_scale(len(scenario.pois))
     if channel is not None:
         _draw_channel(axes, view, channel)
-    pens = {robot.name: pen_of(index) for index, robot in enumerate(scenario.robots)}
-    lines = [_draw_cycle(axes, cycle, pens[cycle.name], scale) for cycle in plan.robots]
-    keys: list[Artist] = [*lines] if len(lines) <= _MOST_LISTED_ROBOTS else []
+    pens = pens_for(scenario, plan)
+    lines = [_draw_cycle(axes, cycle, pens[cycle.name], scenario, view) for cycle in plan.robots]
+    keys: list[Artist] = [*lines] if len(pens) <= UNIQUE_PENS else []
     kinds = {scene.kind_of(stop) for cycle in plan.robots for stop in cycle.stops}
     keys += [Line2D([], [], **_mark(kind, INK, 1.0)) for kind in scene.StopKind if kind in kinds]
     (x, y), name = view.station_mark(scenario)
     keys += axes.plot(x, y, "*", ms=17, mfc=INK, mec="white", label=name, zorder=6)
     if travel.occupancy is not None:
-        _draw_walls(axes, travel.occupancy)
+        _draw_walls(axes, walls_in(view, travel.occupancy))
         keys.append(Patch(color=INK, label="wall"))
+        keys.append(Patch(fc=UNMAPPED, ec=HATCH, hatch="\\" * 4, label="not mapped"))
     halo = [withStroke(linewidth=2, foreground="white")]
     for stop in scene.named_stops(plan, view):
         _write(axes, stop.poi, stop.position, xytext=(0, 9), fontsize=7.5, path_effects=halo)
@@ -113,7 +112,7 @@ def _draw_channel(axes: Axes, view: scene.View, channel: ChannelMap) -> None:
 def _draw_walls(axes: Axes, occupancy: OccupancyMap) -> None:
     rows, columns = occupancy.cells.shape
     axes.imshow(
-        wall_pixels(occupancy.cells, _WALL_PIXELS),
+        wall_pixels(occupancy),
         origin="lower",
         extent=(0, columns, 0, rows),
         transform=Affine2D(occupancy.grid_to_world) + axes.transData,
@@ -121,12 +120,13 @@ def _draw_walls(axes: Axes, occupancy: OccupancyMap) -> None:
     )
 
 
-def _draw_cycle(axes: Axes, cycle: Cycle, pen: Pen, scale: float) -> Line2D:
+def _draw_cycle(axes: Axes, cycle: Cycle, pen: Pen, scenario: Scenario, view: scene.View) -> Line2D:
     # In a legend, matplotlib leaves out a label that starts with an underscore.
     name = " " * cycle.name.startswith("_") + scene.label(cycle.name)
     if not cycle.stops:
         return Line2D([], [], linestyle="none", label=f"{name}: idle")
     x, y = np.array(scene.outline(cycle)).T
+    scale = scene.mark_scale(scenario)
     width = 2.2 * scale**0.7
     axes.plot(x, y, color="white", lw=1.8 * width, alpha=0.8, zorder=2)
     text = f"{name}: {figure(cycle.energy_j)} J in {duration(cycle.period_s)}"
@@ -134,9 +134,10 @@ def _draw_cycle(axes: Axes, cycle: Cycle, pen: Pen, scale: float) -> Line2D:
     (line,) = axes.plot(x, y, color=pen.colour, lw=width, linestyle=style, label=text, zorder=3)
     for kind in scene.StopKind:
         if points := [stop.position for stop in cycle.stops if scene.kind_of(stop) is kind]:
-            axes.plot(*np.array(points).T, zorder=4, **_mark(kind, pen.colour, scale))
+            mark = _mark(kind, pen.colour, scene.mark_scale(scenario, kind))
+            axes.plot(*np.array(points).T, zorder=4, **mark)
     box = {"boxstyle": "round,pad=0.22", "fc": "white", "ec": pen.colour}
-    _write(axes, cycle.name, scene.name_spot(cycle), fontsize=8 * scale**0.3, bbox=box)
+    _write(axes, cycle.name, scene.name_spot(cycle, view), fontsize=8 * scale**0.3, bbox=box)
     return line
 
 

@@ -38,13 +38,18 @@ def replay_data(record: MissionRecord, site: Frame, backlog: Frame) -> dict[str,
     unit_s, symbol = time_unit(record.detail_until_s)
     issued = [*record.plans, *filter(None, [record.last_plan])]
     places = {poi.name: poi.position for plan in issued for poi in plan.pois}
+    versions = [(first.issued_s, first.version) for first in record.plans[:1]]
+    versions += [(time_s, version) for time_s, version, _ in record.replans]
     # Backlogs are shares of the chart's height, so that their size on file is the same in any unit.
     return {
         "side": SIDE,
         "end": backlog.x.high,
         "unit": {"seconds": unit_s, "symbol": symbol},
         "fullBacklog": backlog.y.high,
-        "planTimes": [0, *(time_s for time_s, _, _ in record.replans)],
+        "plans": {
+            "time": [time_s for time_s, _ in versions],
+            "version": [version for _, version in versions],
+        },
         "robots": [_robot(robot, site) for robot in record.robots.values()],
         "pois": [
             {

@@ -12,14 +12,13 @@ from dyncov_ros.planning.plan import Cycle, Plan, Stop
 from dyncov_ros.scenario.scenario import Scenario
 
 _MOST_NAMED_POIS = 60
+_ROOMY_COUNT = 30
 _MARGIN = 0.08
 _LEAST_MARGIN_M = 1.0
 # A station that would shrink the cycles by more than this factor is marked at the map's edge.
 _MOST_SHRINKAGE = 4
 _LONGEST_LABEL = 18
-# The room that a name takes, as shares of the map's height at its usual size.
-_LETTER_WIDTH = 0.012
-_LINE_HEIGHT = 0.024
+_LINES_PER_MAP = 42
 _WIDEST_MAP = 1.6
 
 
@@ -45,14 +44,17 @@ class View:
         cls, scenario: Scenario, plans: Iterable[Plan], more: Sequence[Point] = ()
     ) -> "View":
         """Cover the POIs, the cycles, `more` and a station that is not far off, with a margin."""
+        places = np.array([poi.position for poi in scenario.pois])
+        with_station = np.vstack([places, scenario.link.station[:2]])
+        if _longer_side(with_station) <= _MOST_SHRINKAGE * max(_longer_side(places), 1.0):
+            places = with_station
+        # A mission's forecast ends at this margin, so detours widen it no more than they must.
+        margin = max(_MARGIN * _longer_side(places), _LEAST_MARGIN_M)
         ways = [point for plan in plans for cycle in plan.robots for point in outline(cycle)]
-        points = np.array([*(poi.position for poi in scenario.pois), *ways, *more])
-        with_station = np.vstack([points, scenario.link.station[:2]])
-        if _longer_side(with_station) <= _MOST_SHRINKAGE * max(_longer_side(points), 1.0):
-            points = with_station
-        margin = max(_MARGIN * _longer_side(points), _LEAST_MARGIN_M)
-        left, bottom = (points.min(axis=0) - margin).tolist()
-        right, top = (points.max(axis=0) + margin).tolist()
+        points = np.array([*ways, *more]).reshape(-1, 2)
+        clearance = max(margin, _MARGIN * _longer_side(np.vstack([places, points]))) / 3
+        left, bottom = np.vstack([places - margin, points - clearance]).min(axis=0).tolist()
+        right, top = np.vstack([places + margin, points + clearance]).max(axis=0).tolist()
         return cls(left, right, bottom, top)
 
     @property
@@ -62,6 +64,11 @@ class View:
     @property
     def height(self) -> float:
         return self.top - self.bottom
+
+    @property
+    def text_height(self) -> float:
+        """The metres that a line of text covers on a map of the usual size."""
+        return max(self.height, self.width / _WIDEST_MAP) / _LINES_PER_MAP
 
     def station_mark(self, scenario: Scenario) -> tuple[Point, str]:
         """Where to mark the station, and what the legend calls the mark."""
@@ -91,13 +98,12 @@ def kind_of(stop: Stop) -> StopKind:
 def named_stops(plan: Plan, view: View) -> list[Stop]:
     """The POIs whose names have room on the map; none where there are many."""
     stops = [stop for cycle in plan.robots for stop in cycle.stops if not stop.virtual]
-    height_m = max(view.height, view.width / _WIDEST_MAP)
 
     def overlap(one: Stop, other: Stop) -> bool:
         letters = (len(label(one.poi)) + len(label(other.poi))) / 2
         return (
-            abs(one.x - other.x) < letters * _LETTER_WIDTH * height_m
-            and abs(one.y - other.y) < _LINE_HEIGHT * height_m
+            abs(one.x - other.x) < letters * view.text_height / 2
+            and abs(one.y - other.y) < view.text_height
         )
 
     named: list[Stop] = []
@@ -107,17 +113,21 @@ def named_stops(plan: Plan, view: View) -> list[Stop]:
     return named
 
 
-def name_spot(cycle: Cycle) -> Point:
-    """The middle of the longest straight leg, where a robot's name hides no stop."""
+def name_spot(cycle: Cycle, view: View) -> Point:
+    """Where a robot's name hides no stop: on the longest leg, or below a cycle too small for it."""
     corners = np.array(outline(cycle))
+    if _longer_side(corners) < 3 * view.text_height:
+        return (float(corners[:, 0].mean()), float(corners[:, 1].min()) - view.text_height)
     leg = np.linalg.norm(np.diff(corners, axis=0), axis=1).argmax()
     x, y = corners[leg : leg + 2].mean(axis=0).tolist()
     return (x, y)
 
 
-def mark_scale(poi_count: int) -> float:
-    """How much smaller marks and lines must be to leave room for each other, up to 1."""
-    return min(max((30 / poi_count) ** 0.3, 0.35), 1.0)
+def mark_scale(scenario: Scenario, kind: StopKind = StopKind.SILENT) -> float:
+    """How much smaller marks of a kind must be to leave room for each other, up to 1."""
+    one_a_cycle = scenario.mode == "efficient" and kind is not StopKind.SILENT
+    count = len(scenario.robots if one_a_cycle else scenario.pois)
+    return round(min(max((_ROOMY_COUNT / count) ** 0.3, 0.35), 1.0), 2)
 
 
 def gain_limits(gain_db: Floats) -> tuple[float, float]:
@@ -127,8 +137,9 @@ def gain_limits(gain_db: Floats) -> tuple[float, float]:
 
 
 def label(name: str) -> str:
-    """A name cut to a length that suits a map."""
-    return name if len(name) <= _LONGEST_LABEL else f"{name[: _LONGEST_LABEL - 1]}…"
+    """A name short enough for a map. It keeps its end, where names in a series differ."""
+    half = _LONGEST_LABEL // 2
+    return name if len(name) <= _LONGEST_LABEL else f"{name[:half]}…{name[1 - half :]}"
 
 
 def _longer_side(points: Floats) -> float:

@@ -15,11 +15,11 @@ from dyncov_ros.mission.record import MissionRecord
 from dyncov_ros.planning.plan import Cycle
 from dyncov_ros.report import scene
 from dyncov_ros.report.chart import Axis, Frame
-from dyncov_ros.report.palette import channel_pixels, wall_pixels
+from dyncov_ros.report.palette import channel_pixels
+from dyncov_ros.report.walls import wall_pixels, walls_in
 from dyncov_ros.site.occupancy import OccupancyMap
 from dyncov_ros.site.travel import Travel
 
-_WALL_PIXELS = 1200
 # Of all the plans together. Past it, the replay skips from the earlier plans to the last.
 _MOST_CORNERS = 120_000
 
@@ -52,10 +52,12 @@ class SiteMap:
         self.plans = _plans_to_draw(record)
         driven = [(x, y) for robot in record.robots.values() for _, x, y in robot.track]
         self.view = view = scene.View.around(scenario, [p.plan for p in self.plans], driven)
+        longer_m = max(view.width, view.height)
         self.frame = Frame(
-            Axis(view.left, view.right, "x (m)"), Axis(view.bottom, view.top, "y (m)")
+            Axis(view.left, view.right, "x (m)", room=view.width / longer_m),
+            Axis(view.bottom, view.top, "y (m)", room=min(1.5 * view.height / longer_m, 1)),
         )
-        self.mark_scale = round(scene.mark_scale(len(scenario.pois)), 2)
+        self.scales = {kind: scene.mark_scale(scenario, kind) for kind in scene.StopKind}
         self.station, self.station_label = view.station_mark(scenario)
         stops = [stop for p in self.plans for cycle in p.plan.robots for stop in cycle.stops]
         self.kinds = {scene.kind_of(stop) for stop in stops}
@@ -86,7 +88,7 @@ class SiteMap:
             silent=frame.dots(silent),
             sending=frame.dots(sending),
             virtual=[frame.spot(point) for point in virtual],
-            name_spot=frame.spot(scene.name_spot(cycle)),
+            name_spot=frame.spot(scene.name_spot(cycle, self.view)),
         )
 
     def _channel(self, forecast: Forecast, gain: Axis) -> Picture:
@@ -96,8 +98,8 @@ class SiteMap:
         return self._picture(channel_pixels(shares), corners)
 
     def _walls(self, occupancy: OccupancyMap) -> Picture:
-        pixels = wall_pixels(occupancy.cells, _WALL_PIXELS)
-        return self._picture(pixels, occupancy.corners[[0, 1, 3]])
+        walls = walls_in(self.view, occupancy)
+        return self._picture(wall_pixels(walls), walls.corners[[0, 1, 3]])
 
     def _picture(self, pixels: NDArray[np.uint8], corners: Floats) -> Picture:
         """`corners` are where the first pixel, the end of its row and the end of its column lie."""

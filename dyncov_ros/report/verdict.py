@@ -1,13 +1,15 @@
 """The mission's outcome in four findings, and what a reader must know to weigh them."""
 
+import math
 from dataclasses import dataclass
+from statistics import fmean
 from typing import Literal
 
 from scipy.special import betaincinv
 
 from dyncov_ros.mission.record import MissionRecord, PoiRecord
 from dyncov_ros.planning.wording import counted, listed
-from dyncov_ros.report.wording import change, duration, figure, proved_gap
+from dyncov_ros.report.wording import change, duration, figure, percentage, proved_gap
 
 Tone = Literal["good", "bad", "open", "plain"]
 
@@ -54,6 +56,8 @@ def backlog(record: MissionRecord) -> Finding:
     detail = f"The highest was {figure(highest_backlog(worst))}, at {worst.name}."
     if growing := [poi.name for poi in pois if poi.bounded is False]:
         value, detail = f"{len(growing):,} of {len(pois):,} growing", f"At {listed(growing)}."
+        if unvisited := sum(poi.bounded is False and not poi.visits for poi in pois):
+            detail += f" {counted(unvisited, 'POI')} had no visit."
     elif None in verdicts:
         value = f"{verdicts.count(None):,} of {len(pois):,} undecided"
         detail += " Run more laps to see the peaks level off."
@@ -67,15 +71,17 @@ def energy(record: MissionRecord) -> Finding:
     title = "Energy per period"
     cycles = [c for c in record.last_plan.plan.robots if c.stops] if record.last_plan else []
     total = f"The mission took {figure(sum(r.energy_j for r in record.robots.values()))} J in all."
-    laps = [lap for cycle in cycles for lap in record.robots[cycle.name].laps[-1:]]
-    if not laps or len(laps) < len(cycles):
+    driven = [record.robots[cycle.name].laps for cycle in cycles]
+    if not driven or not all(driven):
         planned = f"{figure(sum(cycle.energy_j for cycle in cycles), 4)} J"
         detail = f"As planned: not every robot has a full lap to measure. {total}"
         return Finding(title, planned, detail, "open")
-    measured_j = sum(lap.energy_j for lap in laps)
-    planned_j = sum(lap.planned_energy_j for lap in laps)
-    against = f"{change(measured_j, planned_j)} on the planned {figure(planned_j, 4)} J"
-    detail = f"Measured over each robot's last lap: {against}. {total}"
+    since_s = record.plans[-1].issued_s
+    latest = [[lap for lap in laps if lap.began_s >= since_s] or laps[-1:] for laps in driven]
+    measured_j = sum(fmean(lap.energy_j for lap in laps) for laps in latest)
+    planned_j = sum(fmean(lap.planned_energy_j for lap in laps) for laps in latest)
+    against = f"{change(measured_j, planned_j)} against the planned {figure(planned_j, 4)} J"
+    detail = f"Measured{' on the latest cycles' * (len(record.plans) > 1)}, {against}. {total}"
     return Finding(title, f"{figure(measured_j, 4)} J", detail)
 
 
@@ -116,12 +122,12 @@ def delivery(record: MissionRecord) -> Finding:
     elif attempts * (1 - confidence) < 1:
         tone, judgement = "open", f"too few to test {aim}"
     elif delivered / attempts < confidence:
-        tone, judgement = "open", f"below {aim}, but within chance"
+        tone, judgement = "plain", f"below {aim}, but within chance"
     else:
-        tone, judgement = "good", f"in line with {aim}"
-    spread = f"The 95% interval is {low:.1%} to {high:.1%}."
+        tone, judgement = "good", f"that meets {aim}"
+    spread = f"The 95% interval is {percentage(low)} to {percentage(high, math.ceil)}."
     detail = f"{delivered:,} of {attempts:,}: {judgement}. {spread}"
-    return Finding(title, f"{delivered / attempts:.1%}", detail, tone)
+    return Finding(title, percentage(delivered / attempts), detail, tone)
 
 
 def chance_interval(successes: int, trials: int) -> tuple[float, float]:

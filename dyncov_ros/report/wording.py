@@ -1,6 +1,7 @@
 """Numbers, times and a plan's standing as a reader sees them."""
 
 import math
+from collections.abc import Callable
 
 from dyncov_ros.planning.plan import Plan
 
@@ -23,8 +24,9 @@ def time_unit(span_s: float) -> tuple[float, str]:
     return 1, "s"
 
 
-def duration(span_s: float) -> str:
-    length_s, symbol = time_unit(span_s)
+def duration(span_s: float, like_s: float = 0.0) -> str:
+    """In the unit that suits it, or that suits `like_s`, for spans that stand side by side."""
+    length_s, symbol = time_unit(like_s or span_s)
     return f"{figure(span_s / length_s)} {symbol}"
 
 
@@ -35,6 +37,11 @@ def proved_gap(plan: Plan) -> str | None:
     if plan.status == "degraded" or plan.lower_bound_j <= 0:
         return None
     return f"{math.ceil(1e4 * (1 - plan.lower_bound_j / plan.objective_j)) / 1e4:.2%}"
+
+
+def percentage(share: float, rounding: Callable[[float], int] = math.floor) -> str:
+    """To one decimal. Rounded down, a share with one failure in it never reads 100%."""
+    return f"{rounding(round(1000 * share, 6)) / 10:g}%"
 
 
 def change(measured: float, planned: float) -> str:

@@ -1,4 +1,4 @@
-"""A headless Chromium for the report's tests."""
+"""Missions to report on, and a headless Chromium to read the reports."""
 
 import base64
 import json
@@ -6,6 +6,20 @@ import os
 import select
 import shutil
 import subprocess
+from dataclasses import replace
+
+from support.mission import issued
+
+from dyncov_ros.mission.messages import Lap
+from dyncov_ros.mission.record import MissionRecord, PoiRecord, RobotRecord
+from dyncov_ros.simulation.simulation import Simulation
+
+AWKWARD_NAMES = (
+    "</script><script>document.title='broken'</script>",
+    '"><img src=x onerror=alert(1)>',
+    r"$\frac{a$ 'b' {{ 7*7 }}",
+    "&amp; <!-- 倉庫",
+)
 
 _FLAGS = (
     "--headless",
@@ -20,6 +34,47 @@ _FLAGS = (
     "--remote-debugging-pipe",
 )
 _PATIENCE_S = 60
+
+
+def simulated(scenario, periods):
+    simulation = Simulation(scenario, periods)
+    simulation.start()
+    simulation.run()
+    return simulation.recorder.close()
+
+
+def renamed(scenario, names):
+    pois = [replace(poi, name=name) for poi, name in zip(scenario.pois, names, strict=False)]
+    return replace(scenario, pois=(*pois, *scenario.pois[len(pois) :]))
+
+
+def lap(number, energy_j=1.0, planned_energy_j=1.0):
+    """A lap of 100 s, as planned."""
+    return Lap(
+        100.0 * number, 100.0 * (number + 1), 80.0, 1.0, energy_j, 0.0, 100.0, planned_energy_j
+    )
+
+
+def steady(scenario, routes=None, laps=3, **plan_changes):
+    """The record of a mission that ran to plan. By default r1 has every POI."""
+    first = issued(scenario, routes or {"r1": [poi.name for poi in scenario.pois]})
+    first = replace(first, issued_s=0.0, plan=replace(first.plan, **plan_changes))
+    robots = {robot.name: RobotRecord(robot.name) for robot in scenario.robots}
+    for cycle in first.plan.robots:
+        robots[cycle.name].laps = [lap(number) for number in range(laps) if cycle.stops]
+    trace = [(100.0 * (n + end), 100.0 * end) for n in range(min(laps, 15)) for end in (0, 1)]
+    pois = {poi.name: PoiRecord(poi.name, [100.0] * laps, trace, laps) for poi in scenario.pois}
+    return MissionRecord(
+        scenario,
+        robots,
+        pois,
+        plans=[first],
+        last_plan=first,
+        plan_count=1,
+        duration_s=100.0 * laps,
+        detail_until_s=100.0 * min(laps, 15),
+        complete=True,
+    )
 
 
 def find_chromium():

@@ -12,10 +12,10 @@ const tiles = all(".tile");
 
 const LARGEST_HEAP = 0.032 * getComputedStyle(site).getPropertyValue("--scale");
 const REACH_PX = 24;
-// Played at this pace, robots move slowly enough to follow.
-const STOPS_PER_SECOND = 1.5;
-const trackPoints = Math.max(...data.robots.map((robot) => robot.time.length));
-const playSeconds = Math.max(trackPoints / 2 / STOPS_PER_SECOND, 10);
+// Played at this pace, the typical robot moves slowly enough to follow.
+const TRACK_POINTS_PER_SECOND = 6;
+const trackLengths = data.robots.map((robot) => robot.time.length).sort((a, b) => a - b);
+const playSeconds = Math.max(trackLengths[trackLengths.length >> 1] / TRACK_POINTS_PER_SECOND, 10);
 const flashTime = (0.35 * data.end) / playSeconds;
 
 let now = data.end;
@@ -71,6 +71,8 @@ function show(time) {
   const inForce = latest(plans.map((plan) => Number(plan.dataset.time)));
   plans.forEach((plan, index) => plan.classList.toggle("shown", index === inForce));
   data.robots.forEach(showRobot);
+  const working = plans[inForce]?.dataset.robots.split(" ") ?? [];
+  for (const mark of robots) mark.classList.toggle("off-duty", !working.includes(mark.textContent));
   const largest = LARGEST_HEAP * Math.sqrt(site.clientWidth * site.clientHeight);
   data.pois.forEach((poi, index) => set(heaps[index], { r: largest * Math.sqrt(levelOf(poi)) }));
 
@@ -78,7 +80,8 @@ function show(time) {
   const clock = `${(now / data.unit.seconds).toFixed(2)} ${data.unit.symbol}`;
   set(byId("cursor"), { x1: percent(along), x2: percent(along) });
   set(slider, { "aria-valuetext": clock }).value = along;
-  byId("clock").value = `${clock} · plan ${latest(data.planTimes) + 1}`;
+  const version = data.plans.version[Math.max(latest(data.plans.time), 0)];
+  byId("clock").value = version ? `${clock} · plan ${version}` : clock;
   const poi = data.pois[choice.value];
   const level = poi && levelOf(poi) * data.fullBacklog;
   byId("poi-level").value = poi

@@ -1,0 +1,69 @@
+import re
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from support.mission import issued, scenario
+from support.report import simulated, steady
+
+from dyncov_ros.mission.record import MissionRecord, RobotRecord
+from dyncov_ros.report.backlog_charts import BacklogCharts
+from dyncov_ros.report.page import render_report
+from dyncov_ros.site.travel import Travel
+
+
+def test_the_same_mission_gives_the_same_page():
+    first, second = (render_report(simulated(scenario(), 3), Travel()) for _ in range(2))
+    assert first == second
+    assert "Every backlog stays bounded" in first
+
+
+def test_no_channel_is_drawn_where_it_would_be_a_guess():
+    record = simulated(scenario(), 1)
+    page = render_report(record, Travel())
+    assert record.forecast is not None
+    assert "<image" not in page
+    assert "no channel is drawn" in page
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    "record",
+    [
+        MissionRecord(scenario(), {"r1": RobotRecord("r1")}),
+        steady(scenario(), laps=0),
+        steady(scenario([(3, 3), (3, 3)])),
+        steady(scenario([(500_000, 4_500_000), (500_000, 4_500_900)])),
+    ],
+    ids=["no plan", "no lap", "one spot", "a far line"],
+)
+def test_a_bare_record_leaves_no_gap_in_the_page(record):
+    page = render_report(record, Travel())
+    assert "Planned and measured energy" in page
+    assert not re.search(r"\b(nan|inf|None)\b", page)
+
+
+def test_pois_that_need_attention_come_first_and_removed_ones_last():
+    record = steady(scenario(), laps=6)
+    record.pois["p2"].peak_backlog = [10.0 * number for number in range(1, 7)]
+    record.pois["p3"].peak_backlog = [500.0] * 6
+    record.last_plan = replace(record.last_plan, pois=record.scenario.pois[1:])
+    assert [(chart.name, chart.state) for chart in BacklogCharts(record).pois] == [
+        ("p2", "growing"),
+        ("p3", "bounded"),
+        ("p1", "bounded"),
+        ("p0", "removed"),
+    ]
+
+
+def test_a_thousand_pois_with_many_laps_and_replans_stay_under_10_mb():
+    base = scenario(np.random.default_rng(0).uniform(0, 1000, (1000, 2)), robots=40)
+    routes = {f"r{n + 1}": [poi.name for poi in base.pois[n::40]] for n in range(40)}
+    record = steady(base, routes, laps=500)
+    record.plans += [issued(base, routes, version) for version in range(2, 62)]
+    record.replans = [(version / 20, version, "a reason " * 20) for version in range(2, 20_000)]
+    record.last_plan, record.plan_count = record.plans[-1], 20_000
+    page = render_report(record, Travel())
+    assert len(page.encode()) < 10_000_000
+    assert "cover the first 25.0 min of 13.9 h" in page
+    assert "Not listed: 19739 later replans" in page
