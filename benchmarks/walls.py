@@ -55,9 +55,10 @@ def peer(site, points):
 
 
 def timed(function, *arguments):
-    began = time.perf_counter()
+    """The result, and the processor time, which other load on the machine hardly changes."""
+    began = time.process_time()
     result = function(*arguments)
-    return result, time.perf_counter() - began
+    return result, time.process_time() - began
 
 
 def measured(method, site, points):

@@ -9,11 +9,15 @@ from dyncov_ros.arrays import Bools, Floats, Ints
 from dyncov_ros.site.occupancy import FREE, OccupancyMap
 from dyncov_ros.site.segments import TOLERANCE, clearance
 
+# The share of its radius that a robot which has strayed from its path may make do with.
+NEARLY_CLEAR = 0.85
+
 # Coarse cells are split, so that rounding to whole cells closes few doors that the robot fits.
 _CELLS_PER_RADIUS = 4
 _MOST_SPLITS = 8
 _MOST_SPLIT_CELLS = 4_000_000
-# How far a robot that is too near a wall may have to drive to get clear, in radii.
+# How far a robot that is too near a wall may have to drive to get clear: first this, then that
+# many times its radius and two cells.
 _WAY_OUT_RADII = (2, 12)
 
 
@@ -28,6 +32,8 @@ class FreeSpace:
         self._blocked = self.grid.cells != FREE
         # Even a point must not touch a wall, or it would slip between the cells of a diagonal one.
         self.radius = max(radius_m / self.grid.resolution_m, 10 * TOLERANCE)
+        map_cell = occupancy.resolution_m / self.grid.resolution_m
+        self._ways_out = [radii * (self.radius + 2 * map_cell) for radii in _WAY_OUT_RADII]
         self.drivable = ~_inflate(self._blocked, self.radius)
         self._regions, _ = ndimage.label(self.drivable, structure=np.ones((3, 3)))
         self._region_sizes = np.bincount(self._regions[self.drivable])
@@ -60,16 +66,21 @@ class FreeSpace:
         present = self.clearance(point, point)
         if present < TOLERANCE:
             # A pose can be off by a cell or two. The nearest floor is then the side it came from.
-            spots, regions = self._spots_near(point, self.radius + 3)
+            spots, regions = self._spots_near(point, self._ways_out[0])
             return (spots[0], int(regions[0])) if len(spots) else None
         if self.fits(point):
             return self._straight_entry(point, wanted_region, self.radius + 3, present - TOLERANCE)
         for least in (0.9 * present, TOLERANCE):
-            for radii in _WAY_OUT_RADII:
-                reach = radii * (self.radius + 2)
+            for reach in self._ways_out:
                 if found := self._straight_entry(point, wanted_region, reach, least):
                     return found
         return None
+
+    def squeeze(self, point: Floats, region: int) -> tuple[Floats, int] | None:
+        """An entry to `region` from a pocket beside it, by a short way that is nearly clear."""
+        reach = self._ways_out[0]
+        found = self._straight_entry(point, region, reach, NEARLY_CLEAR * self.radius)
+        return found if found and found[1] == region else None
 
     def standing_region(self, point: Floats) -> int:
         """The region that a robot standing at `point` is in, or 0 if it cannot stand there."""
@@ -101,7 +112,7 @@ class FreeSpace:
         spots = np.clip(point, cells, cells + 1)
         gaps = np.hypot(*(spots - point).T)
         order = np.argsort(gaps, kind="stable")[: np.count_nonzero(gaps <= reach)]
-        return spots[order], self.regions_at(cells[order] + 0.5)
+        return spots[order], self.regions_at(cells[order].astype(float))
 
 
 def _working_grid(occupancy: OccupancyMap, radius_m: float) -> OccupancyMap:

@@ -10,7 +10,7 @@ from dyncov_ros.arrays import Bools, Floats, Point
 from dyncov_ros.errors import InputError
 from dyncov_ros.scenario.poi import Place
 from dyncov_ros.site.distance_table import Anchor, DistanceTable
-from dyncov_ros.site.free_space import FreeSpace
+from dyncov_ros.site.free_space import NEARLY_CLEAR, FreeSpace
 from dyncov_ros.site.obstruction import obstruction_error
 from dyncov_ros.site.occupancy import FREE, OccupancyMap
 from dyncov_ros.site.roadmap import Roadmap
@@ -19,8 +19,6 @@ from dyncov_ros.site.travel import Travel
 
 # Beyond this many places, those no longer asked for are forgotten.
 _MOST_REMEMBERED = 3000
-# A robot with this share of its radius clear drives on; with less it first gets away from the wall.
-_GRAZING_SHARE = 0.85
 
 
 class MapTravel(Travel):
@@ -64,9 +62,11 @@ class MapTravel(Travel):
         if tuple(start) == tuple(goal):
             return (start, goal)
         first, last = self._grid.to_grid((start, goal))
-        arrival = self._space.entry(last)
+        arrival = self._space.entry(last) if self._space.clearance(last, last) > 0 else None
         departure = self._space.entry(first, arrival[1]) if arrival else None
-        if not (departure and arrival and departure[1] == arrival[1]):
+        if arrival and departure and departure[1] != arrival[1]:
+            departure = self._space.squeeze(first, arrival[1])
+        if not (departure and arrival):
             raise InputError(
                 f"site.map: no way from ({start[0]:g}, {start[1]:g}) to ({goal[0]:g}, {goal[1]:g}) "
                 f"for site.robot_radius_m {self._radius_m:g}"
@@ -109,7 +109,7 @@ class MapTravel(Travel):
         """Whether a robot that is only just too near a wall can spare itself the step aside."""
         return (
             not self._space.fits(start)
-            and self._space.clearance(start, end) >= _GRAZING_SHARE * self._space.radius
+            and self._space.clearance(start, end) >= NEARLY_CLEAR * self._space.radius
         )
 
 

@@ -28,10 +28,14 @@ class Sight:
         # The sign of the slope of the lines that graze each corner.
         self._slants = np.where(rising[rows, columns], 1, -1)
         self._corner_rows = np.searchsorted(rows + 1, all_rows)
-        self._corner_columns = columns + 1.0
+        self._corner_columns = self.corners[:, 0].copy()
 
         rows, ends = np.nonzero(np.diff(drivable, prepend=True, append=True))
-        self._runs = (np.searchsorted(rows[::2], all_rows), 1.0 * ends[::2], 1.0 * ends[1::2])
+        self._runs: tuple[Ints, Floats, Floats] = (
+            np.searchsorted(rows[::2], all_rows),
+            ends[::2].astype(float),
+            ends[1::2].astype(float),
+        )
 
     def sees(self, point: Floats, targets: Floats) -> Bools:
         """Which of `targets` are in sight of `point`."""
@@ -59,7 +63,7 @@ class Sight:
         return first + np.flatnonzero(self.sees(point, in_row))
 
     def _lit(self, point: Floats, direction: int, least_lean: float, most_lean: float) -> Ints:
-        x, y = point
+        x, y = float(point[0]), float(point[1])
         first_row = math.floor(y) if direction > 0 else math.ceil(y) - 1
         beams = np.empty((len(self._runs[1]) + 1, 3))
         seen = np.empty(len(self.corners), dtype=np.int64)

@@ -128,6 +128,17 @@ def test_a_pose_just_inside_a_wall_leaves_on_its_own_side(rooms):
     assert rooms.path((4.92, 1), (8, 1))[1] == pytest.approx((4.6, 1))
 
 
+def test_there_is_no_way_into_a_wall(rooms):
+    with pytest.raises(InputError, match=r"no way from \(2, 1\) to \(4.92, 1\)"):
+        rooms.path((2, 1), (4.92, 1))
+
+
+def test_a_robot_that_slipped_through_a_tight_door_is_led_back():
+    travel = MapTravel(two_rooms(door_m=0.55), 0.3)
+
+    assert least_clearance(travel.occupancy, travel.path((5.25, 4.275), (2, 1))) >= 0.255
+
+
 def test_a_robot_near_a_narrow_door_is_not_led_through_it():
     travel = MapTravel(two_rooms(door_m=0.4), 0.3)
 
