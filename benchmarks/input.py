@@ -84,10 +84,10 @@ def write_survey(folder: Path, count: int, form: str) -> Path:
 
 
 def measure(read: Reader, scenario: Path) -> tuple[int, float, float]:
-    """How many items were read, in how many seconds, and the process's peak memory in MB."""
-    start = time.perf_counter()
+    """How many items were read, the processor seconds, and the peak memory in MB."""
+    start = time.process_time()
     count = read(scenario)
-    seconds = time.perf_counter() - start
+    seconds = time.process_time() - start
     peak_kb = Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]
     return count, seconds, int(peak_kb) / 1000
 
