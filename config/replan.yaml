@@ -1,5 +1,5 @@
 # Watch the fleet replan. The survey misses a radio shadow in the east, so the transmit powers
-# there have to rise. Then `middle` breaks down, the others take over its POIs, and it returns.
+# there have to rise. Then r2 breaks down, the others take over its POIs, and it returns.
 format: 1
 mode: intensive
 max_period_s: 900
@@ -13,15 +13,15 @@ channel:
   synthetic_samples: 400
 robots:
   - &rover
-    name: left
+    name: r1
     max_speed_mps: 1.0
     service_rate: 40
     max_tx_power_w: 1.0
     moving_power_w: 20
     stopped_power_w: 15
     energy_per_metre_j: 20
-  - {<<: *rover, name: middle}
-  - {<<: *rover, name: right}
+  - {<<: *rover, name: r2}
+  - {<<: *rover, name: r3}
 pois:
   - {name: w1, x: -70, y: 10, growth_rate: 1}
   - {name: w2, x: -55, y: 35, growth_rate: 2}
@@ -41,4 +41,4 @@ simulation:
   shadows:
     - {x: 65, y: 10, radius_m: 25, loss_db: 12}
   breakdowns:
-    - {robot: middle, from_s: 350, until_s: 1500}
+    - {robot: r2, from_s: 350, until_s: 1500}

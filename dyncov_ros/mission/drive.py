@@ -24,6 +24,7 @@ Send = Callable[[Topic, Any], None]
 
 POSE_TIMEOUT_S = 1.0
 _STALL_S = 60.0
+_STALL_IN_TRAFFIC_S = 180.0
 _PROGRESS_M = 0.05
 _ASTRAY_M = 0.5
 
@@ -71,7 +72,7 @@ class Drive(ABC):
 
 
 class VelocityDrive(Drive):
-    """Steers by the pose, and gives up after a minute without progress."""
+    """Steers by the pose, and gives up after a minute without progress, or three in traffic."""
 
     listens = (Topic.POSE, Topic.NEIGHBOURS)
     speaks = (Topic.VELOCITY,)
@@ -81,7 +82,7 @@ class VelocityDrive(Drive):
             way = self._way_from_here(senses, goal)
         passing = Passing(self._robot, self._scenario.site.robot_radius_m, self._travel)
         follower = self._follow(way)
-        nearest_m, progress_s = math.inf, senses.now
+        nearest_m, progress_s, patience_s = math.inf, senses.now, _STALL_S
         try:
             while follower:
                 corner = follower.corner
@@ -91,9 +92,11 @@ class VelocityDrive(Drive):
                 self.corners_passed += follower.corner - corner
                 if follower.remaining_m < nearest_m - _PROGRESS_M:
                     nearest_m, progress_s = follower.remaining_m, senses.now
-                elif senses.now > progress_s + _STALL_S:
+                elif senses.now > progress_s + patience_s:
                     break
                 swerve = passing.steer(senses.now, senses.pose, follower.aim, senses.neighbours)
+                if swerve:
+                    patience_s = _STALL_IN_TRAFFIC_S
                 send(Topic.VELOCITY, swerve or steering.velocity)
                 wait_s = REACTION_S / 2 if swerve or senses.neighbours else steering.hold_s
                 yield senses.now + wait_s

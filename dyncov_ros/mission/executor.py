@@ -166,7 +166,8 @@ class Executor(Agent):
             return
         memory.owes_report, self.unsaved = False, True
         if ack.orders.id:
-            memory.tour.adopt(ack.orders, self._senses.now, self._senses.pose.position)
+            issued_s = min(ack.time_s - memory.logbook.clock_offset_s, self._senses.now)
+            memory.tour.adopt(ack.orders, issued_s, self._senses.pose.position)
             self._rerouted, self._confirm = True, ack.confirm
 
     def _stand_by(self) -> Routine:

@@ -68,8 +68,11 @@ class Planner(Agent):
         self._edit(poi.name, poi, "changed" if known else "added")
 
     def remove_poi(self, name: str) -> None:
-        if all(poi.name != name for poi in self._pois({})):
+        names = [poi.name for poi in self._pois({})]
+        if name not in names:
             raise InputError(f"no POI is named {name!r}")
+        if len(names) == 1:
+            raise InputError(f"{name!r} is the last POI; stop the fleet instead")
         self._edit(name, None, "removed")
 
     def health(self) -> Health:

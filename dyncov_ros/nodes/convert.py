@@ -219,7 +219,7 @@ _CODECS: dict[Any, Codec] = {
 NUMBER = Codec(Float64, lambda value: Float64(data=float(value)), lambda number: number.data)
 POSITIONS = Codec(
     geometry.PoseArray,
-    lambda points: geometry.PoseArray(poses=[pose_to_ros(Pose(*point, 0.0)) for point in points]),
+    lambda points: geometry.PoseArray(poses=[pose_to_ros(Pose(x, y, 0.0)) for x, y in points]),
     lambda message: tuple((pose.position.x, pose.position.y) for pose in message.poses),
 )
 STAMPED_VELOCITY = Codec(

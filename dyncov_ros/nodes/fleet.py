@@ -70,9 +70,9 @@ def fleet_nodes(path: Path, scenario: Scenario, deployment: Deployment) -> list[
     remembering = {**common, "state_dir": state_dir}
     nodes = [NodeSpec(name, remembering) for name in ("channel_mapper", "planner", "station")]
     if simulated:
-        motion = {"motion": deployment.world, "speed": deployment.speed}
+        motion: Parameters = {"motion": deployment.world, "speed": deployment.speed}
         follows_clock = {"use_sim_time": deployment.world == "gazebo"}
-        results = {"periods": deployment.periods, "output": str(deployment.output)}
+        results: Parameters = {"periods": deployment.periods, "output": str(deployment.output)}
         nodes.append(NodeSpec("simulator", {**common, **motion, **follows_clock}))
         nodes.append(NodeSpec("recorder", {**common, **results}))
     for robot in scenario.robots:

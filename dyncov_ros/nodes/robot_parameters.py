@@ -1,6 +1,7 @@
 """Reading a parameter file for robot.launch.py, which picks its nodes by the values."""
 
 from pathlib import Path
+from typing import Any
 
 import yaml
 
@@ -24,7 +25,7 @@ def read_overrides(path: Path, defaults: Parameters) -> Parameters:
     section = every_node and every_node.get("ros__parameters")
     if not section or not isinstance(section.value, dict):
         raise error_at(path, root.line, "expected '/**', with 'ros__parameters' inside it")
-    values = {}
+    values: dict[str, Any] = {}
     for name, node in section.value.items():
         if name not in defaults:
             cause = f"unknown parameter {quoted(name)}; {suggestion(name, defaults)}"

@@ -7,6 +7,7 @@ from dyncov_ros.scenario.robot import Robot
 
 # Yaw crosses DDS as a quaternion. Rounded on both sides, it arrives as it left.
 YAW_DIGITS = 9
+_MOST_YAW = math.pi - 10**-YAW_DIGITS
 
 
 class Body:
@@ -35,7 +36,7 @@ class Body:
         return Pose(
             pose.x + chord_m * math.cos(heading),
             pose.y + chord_m * math.sin(heading),
-            round(math.remainder(heading + half_turn, math.tau), YAW_DIGITS),
+            round(_limit(math.remainder(heading + half_turn, math.tau), _MOST_YAW), YAW_DIGITS),
         )
 
 

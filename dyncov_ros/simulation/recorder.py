@@ -152,7 +152,10 @@ class Recorder(Agent):
         if laps != self._laps_done:
             every = math.ceil(self._periods / _PROGRESS_LINES)
             if laps > self._laps_done and (laps % every == 0 or laps >= self._periods):
-                _log.info("%.0f s: lap %d of %d done", now, min(laps, self._periods), self._periods)
+                done = min(laps, self._periods)
+                _log.info(
+                    "%.0f s: the slowest robot has done %d of %d laps", now, done, self._periods
+                )
             self._laps_done, self._progress_s = laps, now
         record.complete = laps >= self._periods
         lap_s = max(cycle.period_s + 60 * len(cycle.stops) for cycle in issued.plan.robots)
