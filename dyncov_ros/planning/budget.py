@@ -18,7 +18,7 @@ THREADS = 2
 POLL_S = 0.02
 # A kernel adds its steps to the first entry of a meter, and gives up once that passes the second.
 DONE, ALLOWED = 0, 1
-_STEP_S = 2.5e-9
+_STEP_S = 3e-9
 
 
 class Budget:

@@ -14,6 +14,7 @@ from dyncov_ros.arrays import Floats
 from dyncov_ros.planning.closed_forms import SLACK
 from dyncov_ros.planning.plan import Plan
 from dyncov_ros.planning.virtual_pois import find_virtual_pois
+from dyncov_ros.scenario.limits import MAX_LEVEL_DB
 from dyncov_ros.scenario.poi import Place
 from dyncov_ros.scenario.scenario import Scenario
 from dyncov_ros.site.travel import Travel, travel_on
@@ -44,8 +45,6 @@ _ROBOT = np.dtype(
 _VISIT = np.dtype(
     [("load", "f8"), ("margin_s", "f8"), ("tx_power_w", "f8"), ("heard", "?")], align=True
 )
-# No radio comes near this power, and it keeps sums finite whatever the gain.
-_LOWEST_GAIN_DB = -1000.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -154,7 +153,7 @@ def _measured(
     if channel is not None and unknown.any():
         positions = np.array([place.position for place in places], dtype=float)
         gains_db[unknown] = channel.predict(positions[unknown]).safe_gain_db
-    power_w = scenario.link.needed_power_w(np.clip(gains_db, _LOWEST_GAIN_DB, -_LOWEST_GAIN_DB))
+    power_w = scenario.link.needed_power_w(np.clip(gains_db, -MAX_LEVEL_DB, MAX_LEVEL_DB))
     distances = np.ascontiguousarray(travel.distances(places), dtype=float)
     return Problem(scenario, travel, places, distances, power_w, channel)
 

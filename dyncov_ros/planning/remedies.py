@@ -2,7 +2,12 @@
 
 import dataclasses
 import math
+from typing import Any
 
+import numpy as np
+
+from dyncov_ros.arrays import Floats
+from dyncov_ros.errors import InputError
 from dyncov_ros.planning.budget import Budget
 from dyncov_ros.planning.costing import plan_from_tours
 from dyncov_ros.planning.obstacles import virtual_poi_hint
@@ -11,31 +16,31 @@ from dyncov_ros.planning.problem import Problem, Tours
 from dyncov_ros.planning.search.search import Search
 from dyncov_ros.planning.wording import listed, rounded_up
 
-_PERIOD, _BUDGET, _POWER, _RATE = (
-    "max_period_s",
-    "energy_budget_j",
-    "max_tx_power_w",
-    "service_rate",
-)
+# By scenario key, a value for each robot.
+_Limits = dict[str, Floats]
+
+_PERIOD, _BUDGET, _POWER = "max_period_s", "energy_budget_j", "max_tx_power_w"
+_RATE = "service_rate"
 _SINGLE = [(_PERIOD,), (_BUDGET,), (_POWER,)]
 _COMBINED = [(_PERIOD, _BUDGET), (_PERIOD, _BUDGET, _POWER), (_PERIOD, _BUDGET, _POWER, _RATE)]
-_HALVINGS = 6
-_TRIALS = 20
-_ENOUGH = 1e12
+_HALVINGS = 7
+_TRIALS = 16
+_AMPLE_POWER_W = 1e4
+_AMPLE_RATE_FACTOR = 4
 
 
 def remedies(problem: Problem, nearest: Tours, budget: Budget) -> list[str]:
     """Changes to the scenario with each of which a plan was really found, starting at `nearest`."""
-    trial_s = min(budget.left_s / _TRIALS, 5e-4 * problem.poi_count)
+    trial_s = min(budget.left_s / _TRIALS, 1e-3 * problem.poi_count)
     finder = _Finder(problem, nearest, trial_s, budget)
     found = [remedy for keys in _SINGLE if (remedy := finder.least_rise(keys))]
     for keys in _COMBINED:
         if not found and (remedy := finder.least_rise(keys)):
             found.append(remedy)
-    if not problem.scenario.allow_idle_robots and finder.plan(allow_idle_robots=True):
-        found.append("set allow_idle_robots: true")
     if not problem.intensive and any(_POWER in remedy for remedy in found):
         found[-1] += f" (or try to {virtual_poi_hint(problem)})"
+    if not problem.scenario.allow_idle_robots and finder.plan({}, allow_idle_robots=True):
+        found.append("set allow_idle_robots: true")
     return found
 
 
@@ -46,58 +51,79 @@ class _Finder:
     trial_s: float
     budget: Budget
 
-    def plan(self, **changes: object) -> tuple[Problem, Plan] | None:
-        """A plan for the scenario with these changes, if a short search finds one."""
+    def least_rise(self, keys: tuple[str, ...]) -> str | None:
+        """Bisect between the present limits and ample ones, and word the result."""
+        low = {key: self._present(key) for key in keys}
+        ample = {_PERIOD: math.inf, _BUDGET: math.inf, _POWER: _AMPLE_POWER_W}
+        high = self._needed(
+            {k: np.maximum(v, ample.get(k, _AMPLE_RATE_FACTOR * v)) for k, v in low.items()}
+        )
+        if high is None:
+            return None
+        for _ in range(_HALVINGS):
+            if all((high[key] <= 1.002 * low[key]).all() for key in keys):
+                break
+            middle = {key: (np.minimum(low[key], high[key]) + high[key]) / 2 for key in keys}
+            needed = self._needed(middle)
+            low, high = (middle, high) if needed is None else (low, needed)
+        rises = [
+            self._worded(key, high[key]) for key in keys if (high[key] > self._present(key)).any()
+        ]
+        return f"raise {listed(rises)}" if rises else None
+
+    def plan(self, limits: _Limits, **changes: Any) -> Plan | None:
+        """A plan for the scenario with these limits and changes, if a short search finds one."""
         if self.budget.spent:
             return None
-        scenario = dataclasses.replace(self.problem.scenario, **changes)  # type: ignore[arg-type]
+        scenario = self.problem.scenario
+        if _PERIOD in limits:
+            changes[_PERIOD] = float(limits[_PERIOD][0])
+        try:
+            robots = tuple(
+                dataclasses.replace(
+                    robot, **{k: float(v[i]) for k, v in limits.items() if k != _PERIOD}
+                )  # type: ignore[arg-type]
+                for i, robot in enumerate(scenario.robots)
+            )
+            scenario = dataclasses.replace(scenario, robots=robots, **changes)
+        except InputError:
+            # No scenario may hold such a value, so it is no remedy.
+            return None
         problem = dataclasses.replace(self.problem, scenario=scenario)
         search = Search(problem, start=self.tours)
         if search.best.breaks_limits:
             search.improve(self.budget.part(self.trial_s))
-        plan = plan_from_tours(problem, search.best.tours)
-        return None if plan.status == "degraded" else (problem, plan)
+        return None if search.best.breaks_limits else plan_from_tours(problem, search.best.tours)
 
-    def least_rise(self, keys: tuple[str, ...]) -> str | None:
-        """Bisect on one factor for all these keys, and word the result."""
-        rise = self._rise_needed(keys, _ENOUGH)
-        if rise is None or max(rise.values()) <= 1:
-            return None
-        low = 1.0
-        for _ in range(_HALVINGS):
-            middle = math.sqrt(low * max(rise.values()))
-            if max(rise.values()) < 1.004 * low:
-                break
-            smaller = self._rise_needed(keys, middle)
-            low, rise = (middle, rise) if smaller is None else (low, smaller)
-        return "raise " + listed([self._worded(key, rise[key]) for key in keys if rise[key] > 1])
-
-    def _rise_needed(self, keys: tuple[str, ...], factor: float) -> dict[str, float] | None:
-        """By what factor each key must rise for a plan found with all raised by `factor`."""
+    def _present(self, key: str) -> Floats:
         scenario = self.problem.scenario
-        robots = [
-            dataclasses.replace(r, **{k: getattr(r, k) * factor for k in keys if k != _PERIOD})
-            for r in scenario.robots
+        owners = [scenario if key == _PERIOD else robot for robot in scenario.robots]
+        return np.array([getattr(owner, key) for owner in owners], dtype=float)
+
+    def _needed(self, limits: _Limits) -> _Limits | None:
+        """What a plan found within `limits` really needs. Limits that are equal stay equal."""
+        plan = self.plan(limits)
+        if plan is None or plan.status == "degraded":
+            return None
+        used = {
+            _PERIOD: [cycle.period_s for cycle in plan.robots],
+            _BUDGET: [cycle.energy_j for cycle in plan.robots],
+            _POWER: [max((s.tx_power_w for s in cycle.stops), default=0) for cycle in plan.robots],
+        }
+        needed = {}
+        for key, tried in limits.items():
+            present, values = self._present(key), np.array(used.get(key, tried))
+            needed[key] = np.array([values[present == own].max(initial=own) for own in present])
+        return needed
+
+    def _worded(self, key: str, values: Floats) -> str:
+        names: dict[str, list[str]] = {}
+        robots = self.problem.scenario.robots
+        for robot, value, present in zip(robots, values, self._present(key), strict=True):
+            if value > present:
+                names.setdefault(rounded_up(value), []).append(robot.name)
+        parts = [
+            value if len(group) == len(robots) else f"{value} (for {listed(group)})"
+            for value, group in names.items()
         ]
-        period_s = scenario.max_period_s * (factor if _PERIOD in keys else 1)
-        found = self.plan(robots=tuple(robots), max_period_s=period_s)
-        if found is None:
-            return None
-        rise = {_PERIOD: 1.0, _BUDGET: 1.0, _POWER: 1.0, _RATE: factor}
-        for robot, cycle in zip(scenario.robots, found[1].robots, strict=True):
-            power_w = max((stop.tx_power_w for stop in cycle.stops), default=0.0)
-            rise[_PERIOD] = max(rise[_PERIOD], cycle.period_s / scenario.max_period_s)
-            rise[_BUDGET] = max(rise[_BUDGET], cycle.energy_j / (robot.energy_budget_j or math.inf))
-            rise[_POWER] = max(rise[_POWER], power_w / (robot.max_tx_power_w or math.inf))
-        return {key: rise[key] for key in keys}
-
-    def _worded(self, key: str, factor: float) -> str:
-        scenario = self.problem.scenario
-        if key == _PERIOD:
-            return f"{key} to about {rounded_up(scenario.max_period_s * factor)}"
-        values = {robot.name: getattr(robot, key) * factor for robot in scenario.robots}
-        values = {name: rounded_up(value) for name, value in values.items() if value < math.inf}
-        if len(set(values.values())) == 1:
-            return f"{key} to about {next(iter(values.values()))}"
-        each = listed([f"{value} for {name}" for name, value in values.items()])
-        return f"{key} to about {rounded_up(factor)} times as much ({each})"
+        return f"{key} to about {listed(parts)}"

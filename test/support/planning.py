@@ -4,10 +4,12 @@ import dataclasses
 import functools
 import itertools
 import math
+from types import SimpleNamespace
 
 import numpy as np
 
 from dyncov_ros.planning.problem import build_problem
+from dyncov_ros.planning.solve import solve
 from dyncov_ros.scenario.link import Link
 from dyncov_ros.scenario.poi import Place, Poi
 from dyncov_ros.scenario.robot import Robot
@@ -163,3 +165,23 @@ def _cycle_j(scenario, member, pois, extra, length_m):
     )
     feasible = period_s <= scenario.max_period_s and energy_j <= member.energy_budget_j
     return member.weight * energy_j if feasible else math.inf
+
+
+def routes(plan):
+    return {cycle.name: [stop.poi for stop in cycle.stops] for cycle in plan.robots}
+
+
+def quick_plan(scenario, **options):
+    return solve(
+        build_problem(scenario), solver="search", time_limit_s=0.1, repeatable=True, **options
+    )
+
+
+class Beacon:
+    """A channel map on which the gain is -35 dB at one point and falls by 1 dB a metre."""
+
+    def __init__(self, x, y):
+        self.centre = np.array([x, y])
+
+    def predict(self, points):
+        return SimpleNamespace(safe_gain_db=-35 - np.linalg.norm(points - self.centre, axis=1))

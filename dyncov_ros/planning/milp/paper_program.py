@@ -95,6 +95,7 @@ class _RobotPart:
         for poi in self._pois:
             add(self.depot[poi] <= self.visits[poi])  # 6, repaired
             add(self.visits[poi] <= self._working)
+            add(self.to_virtual[poi] + self.from_virtual[poi] <= self.visits[poi])
         add(self._working <= 1 if scenario.allow_idle_robots else self._working == 1)
         add(pulp.lpSum(self.visits[: len(self._pois)]) >= scenario.min_stops * self._working)
 

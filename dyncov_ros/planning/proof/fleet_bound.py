@@ -55,9 +55,9 @@ def _standing_and_sending_j(problem: Problem) -> float:
 
 def _leg_shares_m(apart: Floats) -> Floats:
     """A length for each POI such that no leg is shorter than the mean of its two ends'."""
-    apart = apart + np.diag(np.full(len(apart), math.inf))
-    shares = apart.min(axis=1)
+    shares = np.array([np.delete(row, poi).min() for poi, row in enumerate(apart)])
     for poi in np.argsort(shares, kind="stable"):
+        shares[poi] = -math.inf
         shares[poi] = (2 * apart[poi] - shares).min()
     return np.maximum(shares, 0.0)
 

@@ -14,6 +14,7 @@ from dyncov_ros.arrays import Floats, Ints
 from dyncov_ros.compiled import kernel
 from dyncov_ros.planning.budget import Budget
 from dyncov_ros.planning.problem import Problem
+from dyncov_ros.site.travel import Travel
 
 _MOST_STEPS = 400
 _PATIENCE = 8
@@ -24,8 +25,10 @@ def poi_distances(problem: Problem) -> Floats:
     """The shortest way between each two POIs, directly or by a virtual POI."""
     count = problem.poi_count
     apart = problem.distances[:count, :count]
-    for virtual in problem.distances[count:, :count]:
-        apart = np.minimum(apart, virtual[:, None] + virtual)
+    # Only paths on a map can be a little longer than a detour.
+    if type(problem.travel) is not Travel:
+        for virtual in problem.distances[count:, :count]:
+            apart = np.minimum(apart, virtual[:, None] + virtual)
     return np.ascontiguousarray(apart)
 
 

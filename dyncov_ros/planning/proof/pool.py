@@ -21,7 +21,7 @@ _MOST_CYCLES = 500_000
 
 @dataclass(frozen=True)
 class Pool:
-    """Cycles by rising surplus. A plan costs the bound plus the surpluses of its cycles.
+    """Cycles by rising surplus. A plan costs the duals' base plus the surpluses of its cycles.
 
     A row of `cycles` holds nodes and then END; an idle robot's holds nothing else.
     """

@@ -43,10 +43,12 @@ class Duals:
     """Prizes for the POIs, and the lower bound that they give if pricing was EXACT.
 
     Whatever the prizes, a plan costs their sum plus each cycle's cost less its prizes. That is at
-    least its kind's floor, so the bound does not rest on the tolerances of a linear program.
+    least its kind's floor, so the bound does not rest on the tolerances of a linear program. `base`
+    has every cycle at its floor; `bound` allows for a POI being the root of one cycle only.
     """
 
     bound: float
+    base: float
     prizes: Floats
     floors: Floats
 
@@ -117,13 +119,20 @@ class Pricer:
             new if all_roots and beyond else new | old
             for new, old in zip(promising, self._promising, strict=True)
         ]
-        floors = np.array(
-            [costs.min(initial=rent) for costs, rent in zip(least, rents, strict=True)]
-        )
-        if self.problem.scenario.allow_idle_robots:
-            floors = np.minimum(floors, 0.0)
-        duals = Duals(float(prizes.sum() + floors @ self.fleet), prizes, floors)
-        return Prices([column for columns in shares for column in columns], duals)
+        columns = [column for columns in shares for column in columns]
+        return Prices(columns, self._duals(prizes, least))
+
+    def _duals(self, prizes: Floats, least: list[Floats]) -> Duals:
+        idle = 0.0 if self.problem.scenario.allow_idle_robots else np.inf
+        cheapest = []
+        for count, roots, costs in zip(self.fleet, self.roots, least, strict=True):
+            shared = costs[roots >= len(prizes)].min(initial=idle)
+            cheapest.append(np.sort(np.append(costs, [shared] * count))[:count])
+        floors = np.array([costs[0] for costs in cheapest])
+        if floors.min() == -np.inf:
+            return Duals(-np.inf, -np.inf, prizes, floors)
+        bound = prizes.sum() + sum(costs.sum() for costs in cheapest)
+        return Duals(float(bound), float(prizes.sum() + floors @ self.fleet), prizes, floors)
 
     def new_finds(self, roots: int, cutoff: float) -> Finds:
         cycles = np.empty((roots, 2, self._width), dtype=np.int64)

@@ -46,7 +46,7 @@ def prove(standing: Standing, budget: Budget) -> None:
         standing.raise_bound(duals.bound / scale - _ROUNDING * standing.cost_j)
         # While the prizes can still improve, closing the gap gets as long as they have had.
         share = budget.part(math.inf if last else min(max(budget.used_s, 0.3), budget.left_s / 4))
-        if last or duals.bound > standing.cost_j * scale - _NEARLY_CLOSED:
+        if last or duals.base > standing.cost_j * scale - _NEARLY_CLOSED:
             _close_gap(standing, pricer, duals, scale, share)
         if standing.settled:
             return
@@ -56,14 +56,14 @@ def _close_gap(
     standing: Standing, pricer: Pricer, duals: Duals, scale: float, budget: Budget
 ) -> None:
     """List the cycles within a growing gap. Each gap without a better plan raises the bound."""
-    gap = max(_FIRST_GAP, _GAP_GROWTH * (standing.bound_j * scale - duals.bound))
+    gap = max(_FIRST_GAP, _GAP_GROWTH * (standing.bound_j * scale - duals.base))
     while not (standing.settled or budget.spent):
-        whole = standing.cost_j * scale * (1 + _ROUNDING) - duals.bound
+        whole = standing.cost_j * scale * (1 + _ROUNDING) - duals.base
         gap = whole if 1.3 * gap > whole else gap
         least = _least_surplus(standing, pricer, duals, gap, budget)
         if least == -math.inf:
             return
-        standing.raise_bound((duals.bound + least) / scale - _ROUNDING * standing.cost_j)
+        standing.raise_bound((duals.base + least) / scale - _ROUNDING * standing.cost_j)
         if least < gap or gap == whole:
             return
         gap *= _GAP_GROWTH
@@ -72,7 +72,7 @@ def _close_gap(
 def _least_surplus(
     standing: Standing, pricer: Pricer, duals: Duals, gap: float, budget: Budget
 ) -> float:
-    """Offer the best plan within `gap` of the duals' bound. Returns what it proves of the gap."""
+    """Offer the best plan within `gap` of the duals' base. Returns what it proves of the gap."""
     pool = list_cycles(pricer, duals, gap, budget)
     _log.debug("%.2f s: %s cycles within %.2f", budget.used_s, pool and len(pool.kinds), gap)
     if pool is None:
@@ -95,7 +95,7 @@ def _find_any(standing: Standing, budget: Budget) -> None:
         if duals.bound > _CLEARLY_POSITIVE:
             standing.raise_bound(math.inf)
             return
-    free = Duals(0.0, np.zeros(standing.problem.poi_count), np.zeros(len(pricer.fleet)))
+    free = Duals(0.0, 0.0, np.zeros(standing.problem.poi_count), np.zeros(len(pricer.fleet)))
     if _least_surplus(standing, pricer, free, 1.0, budget) == 1.0:
         standing.raise_bound(math.inf)
 

@@ -20,7 +20,6 @@ from dyncov_ros.planning.search.virtual_stops import refit_virtual_stops
 DIALS = np.dtype(
     [
         ("temperature", "f8"),
-        ("cooling", "f8"),
         ("penalty", "f8"),
         ("lowest_penalty", "f8"),
         ("ranking_penalty", "f8"),
@@ -57,7 +56,6 @@ def anneal(
         factor = _PENALTY_RISE if excess > dials["best_excess"] * 1.001 else _PENALTY_FALL
         penalty = max(dials["penalty"] * factor, dials["lowest_penalty"])
         dials["penalty"] = min(penalty, dials["ranking_penalty"])
-        dials["temperature"] *= dials["cooling"]
 
 
 @subroutine

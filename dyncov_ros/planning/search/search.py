@@ -15,7 +15,9 @@ from dyncov_ros.planning.search.state import Instance, Workshop, instance_of, st
 _SLICE_S = 0.01
 _GROWTH = 1.3
 _ARRIVALS = 6
-_HOT, _WARM, _COLD = 1.0, 0.3, 0.02
+# Temperatures, in legs: to start from scratch, to start from a good solution, and to end with.
+_HOT, _WARM, _COLD, _FROZEN = 1.5, 0.7, 0.07, 0.005
+_FREEZING_SHARE = 0.04
 
 
 @dataclass(frozen=True, order=True)
@@ -93,11 +95,11 @@ class Search:
         dials["penalty"], dials["lowest_penalty"] = 2 * cycle_j, 0.1 * cycle_j
         dials["ranking_penalty"] = 1e4 * cycle_j
         dials["best_cost"] = dials["best_excess"] = math.inf
-        dials["cooling"] = 1.0
         steps = max(int(min(_SLICE_S, budget.seconds / 30) / self._step_s), 1)
         while True:
             progress = min(budget.used_s / budget.seconds, 1.0) if budget.seconds else 1.0
-            dials["temperature"] = unit_j * heat * (_COLD / heat) ** progress
+            warmth = heat * (_COLD / heat) ** progress
+            dials["temperature"] = unit_j * (warmth if progress < 1 - _FREEZING_SHARE else _FROZEN)
             anneal(self._instance, shop, current, best, dials, 0 if budget.spent else steps)
             budget.charge(steps * self._step_s)
             if budget.spent:

@@ -16,6 +16,7 @@ from dyncov_ros.planning.search.chance import Dice
 
 NOBODY = -1
 _NEIGHBOURS = 48
+_BLOCK = 256
 
 _STOP = np.dtype([("next", "u4"), ("previous", "u4"), ("place", "u4"), ("robot", "i4")])
 _CYCLE = np.dtype(
@@ -67,22 +68,28 @@ class Workshop(NamedTuple):
 
 def instance_of(problem: Problem) -> Instance:
     """An instance in which changes cost nothing."""
-    count = problem.poi_count
-    apart = problem.distances[:count, :count].copy()
-    np.fill_diagonal(apart, -1.0)
-    width = min(_NEIGHBOURS, count)
-    near = np.sort(np.argpartition(apart, width - 1, axis=1)[:, :width], axis=1)
-    order = np.argsort(np.take_along_axis(apart, near, axis=1), axis=1, kind="stable")
-    # Each POI comes first in its own list. The spare cycle is priced as the first robot's.
+    # The spare cycle is priced as the first robot's.
     with_spare = [*range(len(problem.robots)), 0]
     return Instance(
         problem.distances,
-        np.take_along_axis(near, order, axis=1).astype(np.uint32),
+        _neighbours(problem.distances[: problem.poi_count, : problem.poi_count]),
         problem.robots[with_spare],
         problem.visits[with_spare],
         np.full(len(problem.places), NOBODY, dtype=np.int32),
         np.zeros(len(with_spare), dtype=_HABIT),
     )
+
+
+def _neighbours(distances: Floats) -> NDArray[np.uint32]:
+    """Each POI, then those nearest to it. Going by blocks of rows keeps the memory small."""
+    width, blocks = min(_NEIGHBOURS, len(distances)), []
+    for first in range(0, len(distances), _BLOCK):
+        apart = distances[first : first + _BLOCK].copy()
+        np.fill_diagonal(apart[:, first:], -1.0)
+        near = np.sort(np.argpartition(apart, width - 1, axis=1)[:, :width], axis=1)
+        order = np.argsort(np.take_along_axis(apart, near, axis=1), axis=1, kind="stable")
+        blocks.append(np.take_along_axis(near, order, axis=1))
+    return np.vstack(blocks).astype(np.uint32)
 
 
 def state_of(problem: Problem, tours: Tours) -> State:

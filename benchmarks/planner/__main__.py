@@ -1,0 +1,179 @@
+"""Prints the tables of docs/benchmarks/planner.md. All of them take about 25 minutes.
+
+python -m benchmarks.planner [TABLE ...] [--only TEXT] [--data FOLDER] [--reference FOLDER]
+"""
+
+import argparse
+import csv
+import dataclasses
+import statistics
+import tempfile
+import time
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from itertools import product
+from pathlib import Path
+
+from benchmarks.planner import peers
+from benchmarks.planner.cases import Bench
+from dyncov_ros.planning.problem import build_problem
+from dyncov_ros.planning.replan import replan
+from dyncov_ros.planning.solve import solve
+from dyncov_ros.scenario.load import load_scenario
+
+SHARED = Path(__file__).parents[3] / "shared"
+FAMILIES, MODES = ("paper", "field"), ("intensive", "efficient")
+CP_SAT_S, PAPER_S = 100, 60
+QUICK_S = 0.1
+
+
+def grid(pois, robots, seeds):
+    return [(f, pois, robots, mode, seed) for f, mode, seed in product(FAMILIES, MODES, seeds)]
+
+
+def diagonal(pois, robots):
+    return [("paper", pois, robots, "efficient", 1), ("field", pois, robots, "intensive", 1)]
+
+
+def listed_in(path):
+    with path.open() as file:
+        return [tuple(row) for row in csv.reader(file)][1:]
+
+
+def above(value, best):
+    return "no plan" if value is None else f"{round(value / best - 1, 4) + 0.0:.2%}"
+
+
+def described(run, best_j):
+    if run.status in ("optimal", "infeasible"):
+        return f"proved {run.status} in {run.seconds:.1f} s"
+    if run.objective_j is None:
+        return f"no plan in {run.seconds:.0f} s"
+    gap = f"gap {run.gap:.0%}" if run.lower_bound_j > 0 else "no bound"
+    return f"{above(run.objective_j, best_j)} above, {gap}, after {run.seconds:.0f} s"
+
+
+def beside_peers(bench, wanted):
+    yield "Case", "auto", "search", "Paper, HiGHS", "Paper, CBC", "CP-SAT"
+    for name, case in wanted(diagonal(24, 3)):
+        scenario = bench.generated(case)
+        runs = [bench.plan(scenario, 60), bench.plan(scenario, 60, "search")]
+        with ThreadPoolExecutor(2) as pool:
+            runs += pool.map(partial(peers.paper_program, scenario, PAPER_S), ("highs", "cbc"))
+        runs.append(peers.cp_sat(scenario, CP_SAT_S))
+        yield name, *(described(run, runs[0].objective_j) for run in runs)
+
+
+def proofs(bench, wanted):
+    yield "POIs, robots", "Family", "Proved", "Median s", "Longest s", "Most MB"
+    for (pois, robots), family in product([(24, 3), (40, 4)], FAMILIES):
+        cases = wanted(case for case in grid(pois, robots, (1, 2, 3)) if case[0] == family)
+        if runs := [bench.plan(bench.generated(case), 60) for _, case in cases]:
+            proved = sum(run.status in ("optimal", "infeasible") for run in runs)
+            seconds = [run.seconds for run in runs]
+            times = (f"{pick(seconds):.1f}" for pick in (statistics.median, max))
+            memory = f"{max(run.megabytes for run in runs):.0f}"
+            yield f"{pois}, {robots}", family, f"{proved} of {len(runs)}", *times, memory
+
+
+def short_and_long(bench, cases, short_s, long_s):
+    yield "Case", "Short run, s", "Above the long run", "MB", "Long run, s", "Proved gap", "MB"
+    for name, case in cases:
+        short, long = (bench.plan(bench.generated(case), limit) for limit in (short_s, long_s))
+        yield (
+            name,
+            *(f"{short.seconds:.2f}", above(short.objective_j, long.objective_j)),
+            f"{short.megabytes:.0f}",
+            *(f"{long.seconds:.1f}", f"{long.gap:.2%}", f"{long.megabytes:.0f}"),
+        )
+
+
+def hundred(bench, wanted):
+    return short_and_long(bench, wanted(grid(100, 8, [1])), QUICK_S, 59)
+
+
+def thousand(bench, wanted):
+    return short_and_long(bench, wanted(diagonal(1000, 40)), 9, 100)
+
+
+def p_median(bench, wanted):
+    yield "Cases", "Published value reached", "Mean above", "Most above", "Longest s"
+    excesses, seconds = [], []
+    for _, (name, cycles, best) in wanted(listed_in(bench.data / "tsplib/hpmp_best.csv")):
+        run = bench.plan(bench.tsplib(name, int(cycles)), 4, "search")
+        excesses.append(run.objective_j / float(best) - 1)
+        seconds.append(run.seconds)
+    if excesses:
+        reached = sum(excess < 1e-4 for excess in excesses)
+        shares = (f"{pick(excesses):.3%}" for pick in (statistics.mean, max))
+        yield len(excesses), reached, *shares, f"{max(seconds):.1f}"
+
+
+def one_robot(bench, wanted):
+    yield "Case", "Above the published optimum", "Proved gap", "Seconds"
+    for _, (name, best) in wanted(listed_in(bench.data / "tsplib/tsp_optima.csv")):
+        run = bench.plan(bench.tsplib(name, 1), 9)
+        yield name, above(run.objective_j, float(best)), f"{run.gap:.2%}", f"{run.seconds:.1f}"
+
+
+def replanning(bench, wanted):
+    yield "Case", "Change", "Seconds", "Status", "Robots disturbed", "Above a fresh plan"
+    for name, case in wanted(diagonal(100, 8)):
+        scenario = load_scenario(bench.generated(case))
+        current = solve(build_problem(scenario), solver="search", time_limit_s=1)
+        routes = {cycle.name: [stop.poi for stop in cycle.stops] for cycle in current.robots}
+        changes = {
+            "POI removed": {"pois": scenario.pois[1:]},
+            "robot lost": {"robots": scenario.robots[1:]},
+        }
+        for change, fields in changes.items():
+            started = time.perf_counter()
+            problem = build_problem(dataclasses.replace(scenario, **fields))
+            plan = replan(problem, current)
+            seconds = time.perf_counter() - started
+            moved = sum([stop.poi for stop in c.stops] != routes[c.name] for c in plan.robots)
+            fresh = solve(problem, solver="search", time_limit_s=1)
+            excess = above(plan.objective_j, fresh.objective_j)
+            yield name, change, f"{seconds:.2f}", plan.status, moved, excess
+
+
+def first_run(bench, wanted):
+    yield "Case", "Empty cache, s", "Second run, s"
+    for name, case in wanted(diagonal(40, 4)[:1]):
+        cache = str(bench.scratch / "cache")
+        runs = [bench.plan(bench.generated(case), 60, XDG_CACHE_HOME=cache) for _ in range(2)]
+        yield name, *(f"{run.seconds:.1f}" for run in runs)
+
+
+TABLES = (beside_peers, proofs, hundred, thousand, p_median, one_robot, replanning, first_run)
+
+
+def main():
+    tables = {table.__name__: table for table in TABLES}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("tables", nargs="*", metavar="TABLE", help=", ".join(tables))
+    parser.add_argument("--only", default="", help="only the cases whose name contains this")
+    parser.add_argument("--data", type=Path, default=SHARED / "data")
+    parser.add_argument("--reference", type=Path, default=SHARED / "reference")
+    arguments = parser.parse_args()
+    if unknown := set(arguments.tables) - set(tables):
+        parser.error(f"no such table: {', '.join(unknown)}")
+
+    def wanted(cases):
+        named = ((" ".join(map(str, case)), case) for case in cases)
+        return [(name, case) for name, case in named if arguments.only in name]
+
+    with tempfile.TemporaryDirectory() as scratch:
+        bench = Bench(arguments.data, arguments.reference, Path(scratch))
+        # This case needs every kernel, so the compile cache is warm from here on.
+        bench.plan(bench.generated(diagonal(40, 4)[0]), 60)
+        for name in arguments.tables or tables:
+            print(f"\n{name}\n")
+            for index, row in enumerate(tables[name](bench, wanted)):
+                print("| " + " | ".join(map(str, row)) + " |", flush=True)
+                if index == 0:
+                    print("|---" * len(row) + "|")
+
+
+if __name__ == "__main__":
+    main()

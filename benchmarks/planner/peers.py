@@ -1,0 +1,30 @@
+"""Timed runs of the solvers that ours is compared with."""
+
+import json
+import subprocess
+import sys
+import time
+
+from benchmarks.planner.cases import Run
+from dyncov_ros.planning.budget import Budget
+from dyncov_ros.planning.paper_solver import solve_paper
+from dyncov_ros.planning.problem import build_problem
+from dyncov_ros.scenario.load import load_scenario
+
+
+def paper_program(scenario, seconds, engine):
+    """Programs 1 and 2 on `highs` or `cbc`, either of which uses one core."""
+    problem = build_problem(load_scenario(scenario))
+    budget = Budget(seconds)
+    standing = solve_paper(problem, budget, engine)
+    if standing.tours is None:
+        return Run("infeasible" if standing.settled else "no plan", budget.used_s)
+    status = "optimal" if standing.settled else "feasible"
+    return Run(status, budget.used_s, standing.cost_j, standing.bound_j)
+
+
+def cp_sat(scenario, seconds):
+    command = [sys.executable, "-m", "benchmarks.planner.cp_sat", scenario, str(seconds)]
+    started = time.perf_counter()
+    status, *figures = json.loads(subprocess.check_output(command))
+    return Run(status, time.perf_counter() - started, *figures)

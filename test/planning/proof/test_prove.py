@@ -1,0 +1,107 @@
+"""The exact method gets poor tours or none, so that the search cannot cover for it."""
+
+import math
+import sys
+from itertools import permutations
+
+import numpy as np
+import pytest
+from support.planning import brute_force_j, random_scenario, scattered
+
+from dyncov_ros.planning.budget import Budget
+from dyncov_ros.planning.obstacles import plain_obstacles
+from dyncov_ros.planning.problem import build_problem
+from dyncov_ros.planning.proof import partition
+from dyncov_ros.planning.proof.fleet_bound import fleet_bound_j
+from dyncov_ros.planning.proof.prove import prove
+from dyncov_ros.planning.search.search import Search
+from dyncov_ros.planning.solve import solve
+from dyncov_ros.planning.standing import Standing
+from dyncov_ros.site.travel import Travel
+
+
+def proved(problem, seconds=20):
+    standing = Standing(problem)
+    standing.offer(Search(problem).best.tours)
+    prove(standing, Budget(seconds, repeatable=True))
+    return standing
+
+
+def assert_exact(scenario):
+    problem, optimum_j = build_problem(scenario), brute_force_j(scenario)
+    if plain_obstacles(problem):
+        assert optimum_j == math.inf
+        return
+    standing = proved(problem)
+    assert standing.settled
+    assert standing.cost_j == pytest.approx(optimum_j, rel=1e-6)
+    assert standing.bound_j <= optimum_j * (1 + 1e-8)
+
+
+@pytest.mark.parametrize("seed", range(60))
+def test_equals_brute_force(seed):
+    assert_exact(random_scenario(seed))
+
+
+@pytest.mark.parametrize("seed", range(60, 90))
+def test_equals_brute_force_by_trying_combinations(seed, monkeypatch):
+    monkeypatch.setattr(partition, "_SMALL_POOL", 0)
+    assert_exact(random_scenario(seed))
+
+
+@pytest.mark.parametrize("seed", range(90, 98))
+def test_equals_brute_force_on_cbc_without_highspy(seed, monkeypatch):
+    monkeypatch.setitem(sys.modules, "dyncov_ros.planning.proof.column_generation", None)
+    monkeypatch.setattr("pulp.HiGHS.available", lambda self: False)
+    assert_exact(random_scenario(seed, most_pois=7))
+
+
+@pytest.mark.parametrize("seed", range(150))
+def test_the_fleet_bound_never_exceeds_the_optimum(seed):
+    scenario = random_scenario(seed, most_pois=6)
+    problem = build_problem(scenario)
+    if not plain_obstacles(problem):
+        bound_j = fleet_bound_j(problem, Search(problem).best.tours, Budget(0.002, repeatable=True))
+        assert bound_j <= brute_force_j(scenario)
+
+
+@pytest.mark.parametrize(("robots", "share"), [(1, 0.93), (10, 0.75)])
+def test_the_fleet_bound_is_of_use_beyond_the_exact_method(robots, share):
+    plan = solve(build_problem(scattered(200, robots)), time_limit_s=0.5, repeatable=True)
+    assert share * plan.objective_j < plan.lower_bound_j < plan.objective_j
+
+
+def test_a_proof_cut_short_leaves_a_valid_bound():
+    problem = build_problem(scattered(22, 3, max_period_s=330))
+    optimum = proved(problem)
+    assert optimum.settled
+    bounds_j = [proved(problem, seconds).bound_j for seconds in (0.001, 0.05, 0.1, 0.2, 0.4)]
+    assert min(bounds_j) < 0.99 * optimum.cost_j
+    assert max(bounds_j) <= optimum.cost_j
+
+
+def test_proves_the_optimum_with_more_pois_than_one_word_holds():
+    problem = build_problem(scattered(70, 18, max_period_s=260))
+    search = Search(problem)
+    search.run(Budget(0.3, repeatable=True))
+    standing = Standing(problem)
+    standing.offer(search.best.tours)
+    searched_j = standing.cost_j
+    prove(standing, Budget(30, repeatable=True))
+    assert standing.settled
+    assert standing.bound_j <= standing.cost_j <= searched_j < math.inf
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_does_not_rely_on_the_triangle_inequality(seed):
+    class Maze(Travel):
+        def distances(self, places):
+            upper = np.triu(np.random.default_rng(seed).uniform(1, 100, (7, 7)), 1)
+            return upper + upper.T
+
+    problem = build_problem(scattered(7, 1), travel=Maze())
+    shortest_m = min(problem.length_m((0, *rest)) for rest in permutations(range(1, 7)))
+    tight = scattered(7, 1, max_period_s=1.5 * shortest_m * 1.001)
+    standing = Standing(build_problem(tight, travel=Maze()))
+    prove(standing, Budget(10, repeatable=True))
+    assert problem.length_m(standing.tours[0]) == pytest.approx(shortest_m)

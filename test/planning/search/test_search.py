@@ -1,0 +1,66 @@
+import dataclasses
+import math
+
+import numpy as np
+import pytest
+from support.planning import brute_force_j, pois_at, problem_of, random_scenario, robot, scattered
+
+from dyncov_ros.planning.budget import Budget
+from dyncov_ros.planning.costing import total_cost_j
+from dyncov_ros.planning.problem import build_problem
+from dyncov_ros.planning.search.search import Search
+from dyncov_ros.scenario.poi import Place
+
+
+def searched(problem, seconds, **options):
+    search = Search(problem, **options)
+    search.run(Budget(seconds, repeatable=True))
+    return search
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_finds_the_optimum_of_small_scenarios(seed):
+    scenario = random_scenario(seed, most_pois=7)
+    problem = build_problem(scenario)
+    found_j = total_cost_j(problem, searched(problem, 0.02).best.tours)
+    assert found_j == pytest.approx(brute_force_j(scenario), rel=1e-9)
+
+
+@pytest.mark.parametrize("mode", ["intensive", "efficient"])
+def test_its_running_sums_stay_true(mode):
+    scenario = scattered(120, 7, mode=mode, max_period_s=900, min_stops=3)
+    rng = np.random.default_rng(0)
+    scenario = dataclasses.replace(
+        scenario,
+        link=dataclasses.replace(scenario.link, tx_duration_s=3000),
+        pois=tuple(dataclasses.replace(p, gain_db=rng.uniform(-60, -50)) for p in scenario.pois),
+        virtual_pois=tuple(
+            Place(name=f"v{i}", x=10 * i, y=rng.uniform(0, 300), gain_db=-40) for i in range(30)
+        ),
+    )
+    problem = build_problem(scenario)
+    best = searched(problem, 0.1).best
+    assert sorted(p for tour in best.tours for p in tour if p < 120) == list(range(120))
+    assert any(max(tour) >= 120 for tour in best.tours) == (mode == "efficient")
+    assert best.score == pytest.approx(total_cost_j(problem, best.tours), rel=1e-9)
+
+
+def test_moves_a_robot_from_one_cluster_to_another():
+    corners = [(x + 1000 * cluster, y) for cluster in range(3) for x in range(10) for y in range(6)]
+    problem = problem_of(pois_at(corners, growth_rate=0), [robot(name) for name in "abc"])
+    start = (tuple(range(30)), tuple(range(30, 60)), tuple(range(60, 180)))
+    search = Search(problem, start=start)
+    search.improve(Budget(0.05, repeatable=True))
+    assert (
+        sorted(sorted(tour) for tour in search.best.tours) == np.arange(180).reshape(3, 60).tolist()
+    )
+
+
+def test_stops_by_itself_once_it_has_converged():
+    assert searched(build_problem(scattered(12, 2)), math.inf).has_converged
+
+
+def test_the_seed_decides_the_result():
+    problem = build_problem(scattered(150, 6))
+    first, again, other = (searched(problem, 0.005, seed=seed).best for seed in (1, 1, -2))
+    assert first == again != other
