@@ -186,13 +186,14 @@ def speed(data):
 
 
 def scale(data):
-    for half_width_m in (100, 1000):
+    for half_width_m, floored in ((100, 0), (1000, 0), (1000, 0.3)):
         survey = synthetic(RAYLEIGH, 100_000, half_width_m, seed=0)
+        np.maximum(survey.gain_db, np.quantile(survey.gain_db, floored), out=survey.gain_db)
         side = np.linspace(-half_width_m, half_width_m, 400)
         grid = np.stack(np.meshgrid(side, side), axis=-1).reshape(-1, 2)
         seconds, megabytes, _ = run_map(data, survey, STATION, grid)
-        print(f"100,000 samples over {2 * half_width_m} m, 400 x 400 points: ", end="")
-        print(f"{seconds:.1f} s, {megabytes:.0f} MB", flush=True)
+        print(f"100,000 samples over {2 * half_width_m} m, {floored:.0%} at a floor, ", end="")
+        print(f"400 x 400 points: {seconds:.1f} s, {megabytes:.0f} MB", flush=True)
 
     rng, truth = np.random.default_rng(0), SyntheticChannel(RAYLEIGH, STATION)
     channel = ChannelMap(scenario_at(data, STATION), synthetic(RAYLEIGH, 4000, 100, seed=0))

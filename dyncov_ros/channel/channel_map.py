@@ -37,12 +37,10 @@ class ChannelMap:
 
     @classmethod
     def from_scenario(cls, scenario: Scenario) -> "ChannelMap":
-        """From the survey file and the synthetic samples that the scenario asks for."""
-        survey = measured_survey(scenario)
+        """From the scenario's survey file, or from the synthetic samples that it asks for."""
         if scenario.channel is not None and scenario.channel.synthetic_samples:
-            drawn = synthetic_survey(scenario, scenario.channel.synthetic_samples)
-            survey = screening.joined(survey, drawn)
-        return cls(scenario, survey)
+            return cls(scenario, synthetic_survey(scenario, scenario.channel.synthetic_samples))
+        return cls(scenario, measured_survey(scenario))
 
     @property
     def sample_count(self) -> int:

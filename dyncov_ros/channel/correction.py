@@ -10,6 +10,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from dyncov_ros.arrays import Floats
+from dyncov_ros.channel.cells import SAME_PLACE_M
 from dyncov_ros.channel.field import Belief
 from dyncov_ros.channel.visits import SpotSummary
 from dyncov_ros.scenario.channel_settings import ChannelParameters
@@ -65,9 +66,9 @@ class Correction:
     def _apply(self, points: Floats, belief: Belief) -> tuple[Floats, Floats, Floats, Floats]:
         count = min(_NEAREST_SPOTS, len(self._positions))
         distance, near = self._tree.query(points, list(range(1, count + 1)))
-        visited = distance[:, 0] <= self._radius_m
-        # The survey has already spread its own readings, so those count only at their spot.
+        # The survey has already spread its own readings, so those count only at their position.
         mute = self._summary.adopted[near]
+        visited = distance[:, 0] <= np.where(mute[:, 0], 2 * SAME_PLACE_M, self._radius_m)
         mute[visited, 0] = False
         # The last row and column are for the point, which counts as its spot if it lies in one.
         where = np.where(visited[:, None], self._positions[near[:, 0]], points)

@@ -12,7 +12,7 @@ from dyncov_ros.channel.likelihood import Fit
 from dyncov_ros.channel.path_loss import PathLoss
 
 MOST_EXACT_SAMPLES = 6000
-_MOST_CELLS = 100_000
+_LARGE_SURVEY = 20_000  # from here on, the nearest few samples say nearly all
 _MOST_REMEMBERED = 20_000
 # Walls and terrain shift whole regions by about this much. A survey cannot show it of the regions
 # that it never entered, however well the model fits where it went.
@@ -55,20 +55,28 @@ class Belief:
 class Field:
     """Path loss plus interpolated shadowing.
 
-    A `plain` field is equation (45) and nothing else; unless `exact`, it is solved tile by tile.
+    A `plain` field is equation (45) and nothing else, in one solve up to `most_exact` samples.
+    Otherwise close samples are averaged into at most `most_cells`, and solved tile by tile.
     """
 
     def __init__(
-        self, samples: Samples, fit: Fit, path_loss: PathLoss, plain: bool, exact: bool = True
+        self,
+        samples: Samples,
+        fit: Fit,
+        path_loss: PathLoss,
+        plain: bool,
+        most_exact: int = MOST_EXACT_SAMPLES,
+        most_cells: int = 100_000,
     ) -> None:
         self.fit, self._path_loss = fit, path_loss
         terms = path_loss.terms(samples.positions)
         table = np.column_stack([samples.positions, samples.gain_db - terms @ fit.trend, terms])
-        weight, neighbourhood = samples.weight, NEIGHBOURHOOD
-        if plain and exact and len(table) <= MOST_EXACT_SAMPLES:
-            neighbourhood = MOST_EXACT_SAMPLES
+        weight = samples.weight
+        neighbourhood = NEIGHBOURHOOD if len(table) <= _LARGE_SURVEY else NEIGHBOURHOOD // 2
+        if plain and len(table) <= most_exact:
+            neighbourhood = most_exact
         elif len(table):
-            table, weight = self._merge_close_samples(table, weight)
+            table, weight = self._merge_close_samples(table, weight, most_cells)
         self.positions, self.residual_db, self.weight = table[:, :2], table[:, 2], weight
         self._kriging = Kriging(self.positions, table[:, 2:], weight, fit.parameters, neighbourhood)
         self._surveyed = KDTree(self.positions) if len(table) and not plain else None
@@ -90,13 +98,15 @@ class Field:
         width = max(2 * np.sqrt(self.positions.var(axis=0).sum()), 1.0)
         return _UNSEEN_REGION_DB**2 * gap**2 / (gap**2 + (width / 2) ** 2)
 
-    def _merge_close_samples(self, table: Floats, weight: Floats) -> tuple[Floats, Floats]:
+    def _merge_close_samples(
+        self, table: Floats, weight: Floats, most_cells: int
+    ) -> tuple[Floats, Floats]:
         """Average over cells in which the shadowing varies much less than the multipath."""
         fitted = self.fit.parameters
         ratio = (fitted.multipath_db / max(fitted.shadowing_db, 0.1)) ** 2
         size_m = max(fitted.decorrelation_m * min(0.025, 0.2 * ratio), 1e-3)
-        while (cell := cell_of(table[:, :2], size_m)).max() >= _MOST_CELLS:
-            size_m *= max(1.2, np.sqrt(cell.max() / _MOST_CELLS))
+        while (cell := cell_of(table[:, :2], size_m)).max() >= most_cells:
+            size_m *= max(1.2, np.sqrt(cell.max() / most_cells))
         return averages(cell, table, weight)
 
 

@@ -20,6 +20,7 @@ _log = logging.getLogger(__name__)
 
 _CENSORING_ROUNDS, _SWEEPS_A_ROUND = 3, 2
 _DAMPING = 0.6
+_SWEEP_CELLS = 5000
 
 
 class SurveyModel:
@@ -79,7 +80,7 @@ class SurveyModel:
 
         def predict(known: Bools, points: Floats) -> tuple[Floats, Floats]:
             rest = samples.rows(known[self._kept])
-            belief = Field(rest, self.fit, self.path_loss, self.plain, exact=False).at(points)
+            belief = Field(rest, self.fit, self.path_loss, self.plain, most_exact=0).at(points)
             return belief.mean_db, np.sqrt(belief.variance + self.fit.parameters.multipath_db**2)
 
         return HeldOut.of(self._tested, predict)
@@ -129,7 +130,9 @@ class SurveyModel:
     def _sweep(self, fit: Fit) -> None:
         """Judge each censored row against what all the other rows predict for it."""
         lost, samples = self.survey.censored, self._samples(fit)
-        field = Field(samples, fit, self.path_loss, self.plain, exact=False)
+        field = Field(
+            samples, fit, self.path_loss, self.plain, most_exact=0, most_cells=_SWEEP_CELLS
+        )
         belief = field.at(samples.positions[lost])
         multipath = max(fit.parameters.multipath_db, 1e-3) ** 2
         own = np.minimum(belief.shadowing_variance * samples.weight[lost] / multipath, 0.95)

@@ -1,6 +1,5 @@
 """The predicted channel in three panels: mean, uncertainty and needed power."""
 
-import io
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +11,7 @@ from matplotlib.lines import Line2D
 from dyncov_ros.arrays import Floats, Point
 from dyncov_ros.channel.channel_map import ChannelMap
 from dyncov_ros.channel.grid import Grid
-from dyncov_ros.files import write_atomically
+from dyncov_ros.report.figure_file import save_figure
 from dyncov_ros.scenario.scenario import Scenario
 
 _CELLS = 160
@@ -23,10 +22,7 @@ _PANEL_INCHES = 4.6
 
 def save_channel_figure(path: Path, scenario: Scenario, channel: ChannelMap) -> None:
     """Write the figure in the format that the file's ending names."""
-    picture = io.BytesIO()
-    figure = channel_figure(scenario, channel)
-    figure.savefig(picture, format=path.suffix[1:].lower(), dpi=130, bbox_inches="tight")
-    write_atomically(path, picture.getvalue())
+    save_figure(path, channel_figure(scenario, channel))
 
 
 def channel_figure(scenario: Scenario, channel: ChannelMap) -> Figure:
