@@ -29,13 +29,14 @@ def kernel(function: _Function) -> _Function:
     folder = _kernel_folder()
     fingerprint = _fingerprint(function)
     # numba reads this setting while decorating; other users of numba keep their own.
-    usual = numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = str(folder / fingerprint) if folder else usual
+    settings: Any = numba.config
+    usual = settings.CACHE_DIR
+    settings.CACHE_DIR = str(folder / fingerprint) if folder else usual
     try:
         compiler = numba.njit(cache=folder is not None, nogil=True, error_model="numpy")
         return cast(_Function, compiler(function))
     finally:
-        numba.config.CACHE_DIR = usual
+        settings.CACHE_DIR = usual
 
 
 def subroutine(function: _Function) -> _Function:
@@ -56,7 +57,7 @@ def _registered(function: _Function, *, inline: bool) -> _Function:
     register = register_jitable(
         _nrt=False, error_model="numpy", no_cfunc_wrapper=True, forceinline=inline
     )
-    return cast(_Function, register(function))
+    return register(function)
 
 
 def _fingerprint(function: Callable[..., Any]) -> str:

@@ -1,16 +1,14 @@
 """`dyncov plan`: give each robot a cycle, stop times and TX powers."""
 
 import argparse
+import atexit
+import gc
 import math
+import time
 from pathlib import Path
 from typing import get_args
 
-from dyncov_ros.planning.plan_file import write_plan
-from dyncov_ros.planning.problem import build_problem, channel_for
-from dyncov_ros.planning.solve import DEFAULT_TIME_LIMIT_S, Solver, solve
-from dyncov_ros.planning.table import plan_table
-from dyncov_ros.scenario.load import load_scenario
-from dyncov_ros.site.travel import travel_on
+from dyncov_ros.planning.options import DEFAULT_TIME_LIMIT_S, Solver
 
 _FIGURE_ENDINGS = (".png", ".svg", ".pdf")
 
@@ -40,14 +38,30 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
+    started_s = time.monotonic()
+    # Collecting garbage among the many objects that numba and SciPy define would take a third of
+    # a short run, as they load and again on exit.
+    gc.disable()
+    try:
+        from dyncov_ros.planning.plan_file import write_plan
+        from dyncov_ros.planning.problem import build_problem, channel_for
+        from dyncov_ros.planning.solve import solve
+        from dyncov_ros.planning.table import plan_table
+        from dyncov_ros.scenario.load import load_scenario
+        from dyncov_ros.site.travel import travel_on
+    finally:
+        gc.freeze()
+        gc.enable()
+        atexit.register(gc.freeze)
+
     scenario = load_scenario(arguments.scenario)
     channel, travel = channel_for(scenario), travel_on(scenario.site)
-    plan = solve(
-        build_problem(scenario, channel, travel),
-        solver=arguments.solver,
-        time_limit_s=arguments.time_limit,
-        seed=arguments.seed,
+    problem = build_problem(scenario, channel, travel)
+    # The limit is on the whole command, but solving gets a share even after a slow start.
+    left_s = max(
+        arguments.time_limit - (time.monotonic() - started_s), min(arguments.time_limit / 4, 1.0)
     )
+    plan = solve(problem, solver=arguments.solver, time_limit_s=left_s, seed=arguments.seed)
     try:
         if arguments.output:
             write_plan(plan, arguments.output)

@@ -68,10 +68,10 @@ class Budget:
         part._parent = self if charged else None
         return part
 
-    def extra(self, seconds: float) -> "Budget":
+    def extra(self, seconds: float, *, repeatable: bool = False) -> "Budget":
         """A further allowance, which ends like this one on request."""
         extra = self.part(charged=False)
-        extra.seconds = seconds
+        extra.seconds, extra.repeatable = seconds, repeatable or self.repeatable
         return extra
 
     def side_by_side(

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from dyncov_ros.arrays import Floats
 from dyncov_ros.planning.closed_forms import SLACK
+from dyncov_ros.planning.gain_map import GainMap
 from dyncov_ros.planning.plan import Plan
 from dyncov_ros.planning.virtual_pois import find_virtual_pois
 from dyncov_ros.scenario.limits import MAX_LEVEL_DB
@@ -56,7 +57,7 @@ class Problem:
     places: tuple[Place, ...]
     distances: Floats
     needed_power_w: Floats
-    channel: ChannelMap | None = None
+    channel: GainMap | None = None
 
     @property
     def poi_count(self) -> int:
@@ -106,7 +107,9 @@ class Problem:
         """The robots' indices, in groups of those that can stand in for each other."""
         groups: dict[tuple[Any, ...], list[int]] = {}
         for index, (robot, visits) in enumerate(zip(self.robots, self.visits, strict=True)):
-            groups.setdefault((robot.item(), *visits.tolist()), []).append(index)
+            groups.setdefault(
+                (robot.item(), *(visits[key].tobytes() for key in _VISIT.names or ())), []
+            ).append(index)
         return tuple(map(tuple, groups.values()))
 
     def length_m(self, tour: Tour) -> float:
@@ -114,7 +117,7 @@ class Problem:
 
 
 def build_problem(
-    scenario: Scenario, channel: ChannelMap | None = None, travel: Travel | None = None
+    scenario: Scenario, channel: GainMap | None = None, travel: Travel | None = None
 ) -> Problem:
     """Work out distances and TX powers. `channel` and `travel` default to the scenario's own."""
     travel = travel or travel_on(scenario.site)
@@ -146,7 +149,7 @@ def with_stops_of(problem: Problem, plan: Plan) -> Problem:
 
 
 def _measured(
-    scenario: Scenario, channel: ChannelMap | None, travel: Travel, places: tuple[Place, ...]
+    scenario: Scenario, channel: GainMap | None, travel: Travel, places: tuple[Place, ...]
 ) -> Problem:
     gains_db = np.array([np.nan if place.gain_db is None else place.gain_db for place in places])
     unknown = np.isnan(gains_db)

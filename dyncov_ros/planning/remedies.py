@@ -12,8 +12,9 @@ from dyncov_ros.planning.budget import Budget
 from dyncov_ros.planning.costing import plan_from_tours
 from dyncov_ros.planning.obstacles import virtual_poi_hint
 from dyncov_ros.planning.plan import Plan
-from dyncov_ros.planning.problem import Problem, Tours
+from dyncov_ros.planning.problem import Tours
 from dyncov_ros.planning.search.search import Search
+from dyncov_ros.planning.standing import Standing
 from dyncov_ros.planning.wording import listed, rounded_up
 
 # By scenario key, a value for each robot.
@@ -29,10 +30,11 @@ _AMPLE_POWER_W = 1e4
 _AMPLE_RATE_FACTOR = 4
 
 
-def remedies(problem: Problem, nearest: Tours, budget: Budget) -> list[str]:
+def remedies(standing: Standing, nearest: Tours, budget: Budget) -> list[str]:
     """Changes to the scenario with each of which a plan was really found, starting at `nearest`."""
+    problem = standing.problem
     trial_s = min(budget.left_s / _TRIALS, 1e-3 * problem.poi_count)
-    finder = _Finder(problem, nearest, trial_s, budget)
+    finder = _Finder(standing, nearest, trial_s, budget)
     found = [remedy for keys in _SINGLE if (remedy := finder.least_rise(keys))]
     for keys in _COMBINED:
         if not found and (remedy := finder.least_rise(keys)):
@@ -46,7 +48,7 @@ def remedies(problem: Problem, nearest: Tours, budget: Budget) -> list[str]:
 
 @dataclasses.dataclass
 class _Finder:
-    problem: Problem
+    standing: Standing
     tours: Tours
     trial_s: float
     budget: Budget
@@ -75,28 +77,33 @@ class _Finder:
         """A plan for the scenario with these limits and changes, if a short search finds one."""
         if self.budget.spent:
             return None
-        scenario = self.problem.scenario
+        scenario = self.standing.problem.scenario
         if _PERIOD in limits:
             changes[_PERIOD] = float(limits[_PERIOD][0])
+        own: list[dict[str, Any]] = [
+            {key: float(values[robot]) for key, values in limits.items() if key != _PERIOD}
+            for robot in range(len(scenario.robots))
+        ]
         try:
             robots = tuple(
-                dataclasses.replace(
-                    robot, **{k: float(v[i]) for k, v in limits.items() if k != _PERIOD}
-                )  # type: ignore[arg-type]
-                for i, robot in enumerate(scenario.robots)
+                dataclasses.replace(robot, **keys)
+                for robot, keys in zip(scenario.robots, own, strict=True)
             )
             scenario = dataclasses.replace(scenario, robots=robots, **changes)
         except InputError:
             # No scenario may hold such a value, so it is no remedy.
             return None
-        problem = dataclasses.replace(self.problem, scenario=scenario)
+        problem = dataclasses.replace(self.standing.problem, scenario=scenario)
         search = Search(problem, start=self.tours)
         if search.best.breaks_limits:
             search.improve(self.budget.part(self.trial_s))
-        return None if search.best.breaks_limits else plan_from_tours(problem, search.best.tours)
+        if search.best.breaks_limits:
+            return None
+        self.standing.offer(search.best.tours)
+        return plan_from_tours(problem, search.best.tours)
 
     def _present(self, key: str) -> Floats:
-        scenario = self.problem.scenario
+        scenario = self.standing.problem.scenario
         owners = [scenario if key == _PERIOD else robot for robot in scenario.robots]
         return np.array([getattr(owner, key) for owner in owners], dtype=float)
 
@@ -118,7 +125,7 @@ class _Finder:
 
     def _worded(self, key: str, values: Floats) -> str:
         names: dict[str, list[str]] = {}
-        robots = self.problem.scenario.robots
+        robots = self.standing.problem.scenario.robots
         for robot, value, present in zip(robots, values, self._present(key), strict=True):
             if value > present:
                 names.setdefault(rounded_up(value), []).append(robot.name)

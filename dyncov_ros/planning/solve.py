@@ -4,13 +4,14 @@ import logging
 import math
 import threading
 from functools import partial
-from typing import Literal, get_args
+from typing import get_args
 
 from dyncov_ros.errors import DyncovError, InfeasibleError, InputError, NoPlanFoundError
 from dyncov_ros.planning.budget import Budget
 from dyncov_ros.planning.check import broken_limits
 from dyncov_ros.planning.costing import plan_from_tours, tours_of
 from dyncov_ros.planning.obstacles import plain_obstacles
+from dyncov_ros.planning.options import DEFAULT_TIME_LIMIT_S, Solver
 from dyncov_ros.planning.plan import Plan
 from dyncov_ros.planning.problem import Problem
 from dyncov_ros.planning.proof.fleet_bound import fleet_bound_j
@@ -19,11 +20,9 @@ from dyncov_ros.planning.remedies import remedies
 from dyncov_ros.planning.search.search import Search
 from dyncov_ros.planning.standing import Standing
 
-Solver = Literal["auto", "search", "exact", "paper"]
-DEFAULT_TIME_LIMIT_S = 30.0
-
 _log = logging.getLogger(__name__)
 _MOST_REPEATABLE_S = 4.0
+_SHORTEST_BOUND_S = 0.01
 _SHORTEST_PROOF_S = 0.3
 _REMEDY_S = 1.0
 
@@ -71,7 +70,10 @@ def _solve(problem: Problem, solver: Solver, seed: int, start: Plan | None, budg
         search = Search(problem, seed, tours_of(problem, start) if start else None)
         standing = _search_and_prove(problem, search, solver, budget)
     if standing.tours is None:
-        raise _failure(standing, search, budget)
+        failure = _failure(standing, search, budget)
+        # The search for a remedy may hit on a plan that needs none.
+        if standing.tours is None:
+            raise failure
     plan = plan_from_tours(problem, standing.tours, standing.bound_j)
     if plan.status == "degraded" or standing.bound_j > plan.objective_j * (1 + 1e-5) + 1e-12:
         raise DyncovError(f"the planner's own check failed, which is a fault in it: {plan.notes}")
@@ -85,22 +87,19 @@ def _search_and_prove(problem: Problem, search: Search, solver: Solver, budget: 
         search.run(share)
         standing.offer(search.best.tours)
 
-    def raise_by_fleet_bound() -> None:
-        share = budget.part(budget.seconds / 20)
-        standing.raise_bound(fleet_bound_j(problem, search.best.tours, share))
-
-    search.sketch(budget.part(budget.seconds / 10))
+    search.sketch(budget)
     standing.offer(search.best.tours)
-    raise_by_fleet_bound()
+    share = budget.extra(max(budget.seconds / 20, _SHORTEST_BOUND_S), repeatable=True)
+    standing.raise_bound(fleet_bound_j(problem, search.best.tours, share))
     if solver != "search" and is_within_reach(problem) and not standing.settled:
-        run_search(budget.part(min(search.thorough_s, max(budget.seconds / 5, 1.0))))
+        run_search(budget.part(min(search.thorough_s, max(budget.seconds / 10, 1.0))))
         if budget.left_s > _SHORTEST_PROOF_S and not standing.settled:
             from dyncov_ros.planning.proof.prove import prove
 
             if standing.tours and not budget.repeatable:
                 _log.info("found a plan of %.6g J; proving (Ctrl-C keeps it)", standing.cost_j)
-            share = 1.0 if solver == "exact" or search.has_converged else 0.85
-            prove(standing, budget.part(share * budget.left_s))
+            kept_s = 0.0 if solver == "exact" or search.has_converged else budget.left_s / 20
+            prove(standing, budget.part(budget.left_s - kept_s))
     if not standing.settled:
         if budget.left_s > 5 and not search.has_converged:
             _log.info("searching for up to %.0f s more (Ctrl-C keeps the best)", budget.left_s)
@@ -118,7 +117,7 @@ def _failure(standing: Standing, search: Search | None, budget: Budget) -> Dynco
     extra = budget.extra(max(_REMEDY_S, min(budget.left_s, 5 * _REMEDY_S)))
     if search is None:
         search = Search(problem)
-        search.sketch(extra.part(_REMEDY_S / 10))
+        search.sketch(extra)
     lines = [
         "no plan can meet the limits."
         if proved
@@ -129,6 +128,6 @@ def _failure(standing: Standing, search: Search | None, budget: Budget) -> Dynco
         faults = broken_limits(problem, nearest.robots)
         more = [f"and {len(faults) - 3} more"] if len(faults) > 3 else []
         lines.append(f"In the nearest plan, {'; '.join(faults[:3] + more)}.")
-    if found := remedies(problem, search.best.tours, extra):
+    if found := remedies(standing, search.best.tours, extra):
         lines += ["There is a plan if you do one of these:", *(f"- {remedy}" for remedy in found)]
     return (InfeasibleError if proved else NoPlanFoundError)("\n  ".join(lines))

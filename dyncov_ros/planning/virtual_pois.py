@@ -1,18 +1,12 @@
 """Finding places with a good link on the channel map: Section 4.2 of the paper."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from dyncov_ros.arrays import Floats
+from dyncov_ros.planning.gain_map import GainMap
 from dyncov_ros.scenario.poi import Place
 from dyncov_ros.scenario.scenario import Scenario
 from dyncov_ros.site.travel import Travel
-
-if TYPE_CHECKING:
-    from dyncov_ros.channel.channel_map import ChannelMap
 
 _GRID_SIDE = 40
 _POINTS_TOWARDS_STATION = 24
@@ -20,7 +14,7 @@ _MAX_ANCHORS = 48
 _FEWEST_KEPT = 12
 
 
-def find_virtual_pois(scenario: Scenario, channel: ChannelMap, travel: Travel) -> tuple[Place, ...]:
+def find_virtual_pois(scenario: Scenario, channel: GainMap, travel: Travel) -> tuple[Place, ...]:
     """Reachable places from which some robot could transmit for less than from a POI nearby.
 
     Their gain is left to the map, like that of any other place.

@@ -15,6 +15,7 @@ from dyncov_ros.planning.problem import Problem, Tours
 from dyncov_ros.planning.proof.forest_bound import least_length_m, poi_distances
 
 _LOAD_STEPS = 2000
+_MOST_STEPS_IN_ALL = 20_000
 _ELLIPSOID_STEPS = 150
 _WIDEST_PRICE = 30.0
 
@@ -77,7 +78,8 @@ def _priced_bound_j(problem: Problem, totals: Floats) -> float:
     ]
     # Within each step of load, costs are taken at its low end and growth at its high end.
     heaviest = np.minimum(problem.visits["load"][kinds].sum(axis=1), 1.0)[:, None]
-    steps = np.linspace(0, 1, _LOAD_STEPS + 1) * heaviest
+    step_count = min(_LOAD_STEPS, _MOST_STEPS_IN_ALL // len(kinds))
+    steps = np.linspace(0, 1, step_count + 1) * heaviest
     loads, growth = steps[:, :-1], steps[:, 1:] * np.array(fastest)[:, None]
     standing_s = robots["seconds_per_metre"] * loads / (1 - loads)
     joules_per_m = robots["driving_j_per_metre"] + robots["stopped_power_w"] * standing_s
@@ -87,9 +89,7 @@ def _priced_bound_j(problem: Problem, totals: Floats) -> float:
     longest_m = np.minimum(longest_m, problem.distances.max() * (problem.poi_count + 1))
     cost_per_m = robots["weight"] * joules_per_m
     units = (
-        totals[0]
-        * cost_per_m[:, _LOAD_STEPS // (2 * counts.sum())].max()
-        / np.where(totals > 0, totals, math.inf)
+        totals[0] * cost_per_m[:, step_count // 4].max() / np.where(totals > 0, totals, math.inf)
     )
 
     best, centre, shape = 0.0, np.full(3, 0.3), np.eye(3) * _WIDEST_PRICE**2

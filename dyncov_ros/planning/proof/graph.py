@@ -123,8 +123,9 @@ def favour(graph: Graph, node: int, other: int) -> None:
 
 def longest_cycle(graph: Graph) -> int:
     """The most nodes in a cycle that may repeat some: each arc makes some progress."""
-    progress = graph.arcs["progress"][:, : graph.nearest.shape[1]]
-    return int(1 / progress[~np.eye(*progress.shape, dtype=bool)].min(initial=1.0)) + 4
+    progress = graph.arcs["progress"][:, : graph.nearest.shape[1]].copy()
+    np.fill_diagonal(progress, 1.0)
+    return int(1 / progress.min()) + 4
 
 
 def most_stops(problem: Problem) -> int:

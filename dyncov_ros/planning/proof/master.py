@@ -56,7 +56,7 @@ class Master:
                 self._columns.append(column)
                 visits = Counter(node for node in column.nodes if node < self._poi_count)
                 visits[self._poi_count + column.kind] = 1
-                rows, times = list(visits), list(visits.values())
+                rows, times = list(visits), list(map(float, visits.values()))
                 self._highs.addCol(column.cost, 0.0, highspy.kHighsInf, len(rows), rows, times)
         return len(self._columns) - before
 

@@ -49,7 +49,7 @@ def list_cycles(pricer: Pricer, duals: Duals, gap: float, budget: Budget) -> Poo
     width = most_stops(problem) + 1
     for graph in pricer.graphs:
         set_prizes(graph, duals.prizes)
-    tasks = [(kind, root) for kind, roots in enumerate(pricer.roots) for root in roots]
+    tasks = [(kind, root) for kind, roots in enumerate(pricer.roots) for root in roots.tolist()]
 
     def share(thread: int, meter: Ints) -> list[Pool] | None:
         labels = pricer.labels[thread]._replace(meter=meter)

@@ -1,5 +1,7 @@
 """Random numbers for kernels, from a state that each search owns."""
 
+import hashlib
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -9,7 +11,8 @@ Dice = NDArray[np.uint64]
 
 
 def new_dice(*seeds: int) -> Dice:
-    return np.random.SeedSequence([seed % 2**64 for seed in seeds]).generate_state(1, np.uint64)
+    digest = hashlib.sha256(repr([int(seed) for seed in seeds]).encode()).digest()
+    return np.array([int.from_bytes(digest[:8])], dtype=np.uint64)
 
 
 @inlined

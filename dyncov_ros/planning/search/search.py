@@ -63,8 +63,11 @@ class Search:
         return arrivals >= (_ARRIVALS if not self.best.breaks_limits else 2 * _ARRIVALS)
 
     def sketch(self, budget: Budget) -> None:
-        """A first, short round."""
-        self.improve(budget.part(2e-4 * self._problem.poi_count))
+        """A first, short round. Its work is fixed, so it is done even if the clock has run out."""
+        seconds = min(5e-4 * self._problem.poi_count, 0.3)
+        self.improve(
+            budget.part(seconds) if budget.repeatable else budget.extra(seconds, repeatable=True)
+        )
 
     def run(self, budget: Budget) -> None:
         """Anneal in ever longer rounds until `budget` is spent or the search has converged."""
