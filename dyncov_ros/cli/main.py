@@ -1,6 +1,7 @@
 """Entry point: picks the verb, and turns failures into a message and an exit status."""
 
 import argparse
+import io
 import logging
 import sys
 from collections.abc import Sequence
@@ -56,6 +57,9 @@ def _parser(verb: str | None) -> argparse.ArgumentParser:
 def main(argv: Sequence[str] | None = None) -> int:
     """Run one command and return its exit status. Progress and warnings go to stderr."""
     words = list(sys.argv[1:] if argv is None else argv)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # A POI's name may have letters that the terminal's encoding lacks.
+        sys.stdout.reconfigure(errors="backslashreplace")
     handler = _Console()
     log = logging.getLogger("dyncov_ros")
     log.addHandler(handler)

@@ -21,8 +21,8 @@ ADD_POI = """
 from support.ros import Observer, require_ros
 require_ros()
 from dyncov_ros import msg, srv
-observer = Observer()
-answer = observer.call(srv.SetPoi, "/set_poi", poi=msg.Poi(name="new", x=0.5, y=-0.5, growth_rate=1.0))
+observer, poi = Observer(), msg.Poi(name="new", x=0.5, y=-0.5, growth_rate=1.0)
+answer = observer.call(srv.SetPoi, "/set_poi", poi=poi)
 observer.close()
 assert answer.success
 """

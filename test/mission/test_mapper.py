@@ -1,0 +1,39 @@
+import random
+
+import numpy as np
+import pytest
+from support.mission import letter, scenario
+
+from dyncov_ros.channel.channel_map import ChannelMap
+from dyncov_ros.mission.agent import Topic
+from dyncov_ros.mission.mapper import Mapper
+from dyncov_ros.mission.messages import Sample
+from dyncov_ros.mission.sample_queue import SampleQueue
+from dyncov_ros.scenario.channel_settings import ChannelSettings
+
+BASE = scenario(gain_db=None, channel=ChannelSettings(synthetic_samples=40))
+
+
+def test_the_published_map_is_exact_at_the_pois_and_close_between_them():
+    (sent,) = Mapper(BASE).step(0.0)
+    points = np.array([(0, 0), (20, 20), (7.3, 11.9), (15.1, 2.2)])
+    exact = ChannelMap.from_scenario(BASE).predict(points).safe_gain_db
+    assert sent.body.predict(points).safe_gain_db[:2] == pytest.approx(exact[:2], abs=1e-9)
+    assert sent.body.predict(points).safe_gain_db[2:] == pytest.approx(exact[2:], abs=0.2)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_each_sample_is_stored_once_though_batches_and_receipts_come_late_or_never(seed):
+    chance, queue, mapper = random.Random(seed), SampleQueue(epoch=5), Mapper(BASE)
+    batches, receipts = [], []
+    for step in range(30):
+        queue.extend([Sample("r1", step, step % 4, 0.0, -30.0, 20.0)])
+        batches.append(queue.batch())
+        for batch in [chance.choice(batches), *batches[-1:] * (step == 29)]:
+            sent = mapper.step(float(step), [letter(Topic.SAMPLES, batch)])
+            receipts += [body for address, body in sent if address.topic is Topic.SAMPLES_STORED]
+        if receipts:
+            queue.release(chance.choice(receipts))
+    queue.release(receipts[-1])
+    assert dict(mapper.health().values)["samples"] == 40 + 30
+    assert not queue.waiting

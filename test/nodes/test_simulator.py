@@ -1,0 +1,52 @@
+"""The nodes as they are started for Gazebo, with the test in the place of the bridge."""
+
+import signal
+
+import pytest
+from support.ros import require_ros, write_scenario
+
+require_ros()
+
+from geometry_msgs.msg import Twist
+from nav_msgs.msg import Odometry
+from rosgraph_msgs.msg import Clock
+from std_msgs.msg import Header
+
+from dyncov_ros.nodes.convert import stamp_of
+from dyncov_ros.scenario.load import load_scenario
+from dyncov_ros.simulation.gazebo.bridge import bridge_entries
+
+pytestmark = pytest.mark.ros
+
+
+def test_the_bridge_entries_are_the_topics_that_nodes_use_and_a_dead_executors_robot_stops(
+    rig, tmp_path
+):
+    path = write_scenario(tmp_path, robots=2)
+    nodes, observer = rig(path, world="gazebo")
+    nodes.start()
+    graph = observer.node
+    for entry in bridge_entries(load_scenario(path)):
+        topic, to_ros = entry["ros_topic_name"], entry["direction"] == "GZ_TO_ROS"
+        ours, theirs = graph.get_subscriptions_info_by_topic, graph.get_publishers_info_by_topic
+        ours, theirs = (ours, theirs) if to_ros else (theirs, ours)
+        ends = nodes.wait_for(lambda ours=ours, topic=topic: ours(topic), f"user of {topic}")
+        assert {end.topic_type for end in ends} == {entry["ros_type_name"]}
+        assert not theirs(topic)
+
+    clock = graph.create_publisher(Clock, "/clock", 10)
+    poses = {name: graph.create_publisher(Odometry, f"/{name}/odom", 10) for name in ("r1", "r2")}
+    wheels, ticks = observer.listen(Twist, "/r1/wheel_cmd_vel"), iter(range(1, 10**9))
+
+    def tick():
+        stamp = stamp_of(next(ticks) * 0.05)
+        clock.publish(Clock(clock=stamp))
+        for number, publisher in enumerate(poses.values()):
+            odometry = Odometry(header=Header(stamp=stamp, frame_id="map"))
+            odometry.pose.pose.position.y = -10.0 - 10 * number
+            publisher.publish(odometry)
+
+    graph.create_timer(0.05, tick)
+    nodes.wait_for(lambda: wheels and wheels[-1] != Twist(), "command to the wheels")
+    nodes.end("r1/executor", signal.SIGKILL)
+    nodes.wait_for(lambda: wheels[-1] == Twist(), "stop", 10)
