@@ -21,7 +21,7 @@ EXAMPLE = Path(__file__).parents[1] / "config" / "paper.yaml"
 
 
 def enlarged(example, poi_count, robot_count):
-    """More POIs and robots on the example's site and channel, with energy and power to spare."""
+    """More POIs and robots on the example's site and channel, with energy to spare and one plan."""
     places = np.random.default_rng(0).uniform(-100, 100, (poi_count, 2)).tolist()
     poi = replace(example.pois[0], growth_rate=0.5)
     robot = replace(example.robots[0], energy_budget_j=1000.0, max_tx_power_w=5.0)
@@ -29,7 +29,8 @@ def enlarged(example, poi_count, robot_count):
         example,
         pois=tuple(replace(poi, name=f"p{n}", x=x, y=y) for n, (x, y) in enumerate(places)),
         robots=tuple(replace(robot, name=f"r{n}") for n in range(robot_count)),
-        min_stops=poi_count // robot_count // 2,
+        min_stops=poi_count // robot_count * 4 // 5,
+        mission=replace(example.mission, replan=False),
     )
 
 

@@ -9,7 +9,7 @@ from scipy.special import betaincinv
 
 from dyncov_ros.mission.record import MissionRecord, PoiRecord
 from dyncov_ros.planning.wording import counted, listed
-from dyncov_ros.report.wording import change, duration, figure, percentage, proved_gap
+from dyncov_ros.report.wording import change, duration, figure, figure_below, percentage, proved_gap
 
 Tone = Literal["good", "bad", "open", "plain"]
 
@@ -104,7 +104,7 @@ def gap(record: MissionRecord) -> Finding:
     later = " Later plans carry no proof." * (record.plan_count > 1)
     if plan.status == "optimal":
         return Finding(title, "Optimal", f"{first} {rivals} needs less.{later}", "good")
-    bound = f"{rivals} needs less than {figure(plan.lower_bound_j, 4)} J."
+    bound = f"{rivals} needs less than {figure_below(plan.lower_bound_j, 4)} J."
     return Finding(title, proved, f"{first} {bound}{later}")
 
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from decimal import ROUND_FLOOR, Context
 
 from dyncov_ros.planning.plan import Plan
 
@@ -14,6 +15,11 @@ def figure(value: float, digits: int = 3) -> str:
         return f"{value:.{digits}g}"
     decimals = max(digits - 1 - math.floor(math.log10(abs(value))), 0)
     return f"{value:,.{decimals}f}"
+
+
+def figure_below(value: float, digits: int) -> str:
+    """Rounded down, so that a lower bound stays one."""
+    return figure(float(Context(digits, ROUND_FLOOR).create_decimal(str(value))), digits)
 
 
 def time_unit(span_s: float) -> tuple[float, str]:

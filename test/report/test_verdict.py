@@ -47,6 +47,11 @@ def test_the_gap_claims_no_more_than_was_proved(status, bound_j, value):
     assert verdict.gap(record).value == value
 
 
+def test_a_lower_bound_is_rounded_down():
+    record = steady(scenario(), objective_j=100.0, lower_bound_j=97.999)
+    assert "less than 97.99 J" in verdict.gap(record).detail
+
+
 def test_the_gap_is_that_of_the_first_plan():
     record = steady(scenario(), objective_j=100.0, lower_bound_j=75.0)
     record.last_plan, record.plan_count = issued(record.scenario, {"r1": ["p1", "p0"]}, 2), 2
