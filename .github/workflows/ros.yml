@@ -30,19 +30,16 @@ jobs:
       - name: Install the dependencies
         run: |
           apt-get update
-          apt-get install -y python3-venv
+          apt-get install -y python3-pip
           rosdep update --rosdistro "$ROS_DISTRO"
           rosdep install --from-paths src/dyncov_ros --ignore-src -y
-          python3 -m venv --system-site-packages .venv
-          .venv/bin/pip install -r src/dyncov_ros/requirements-ros.txt
+          pip install --user --break-system-packages -r src/dyncov_ros/requirements-ros.txt
       - name: Build
         run: |
           source "/opt/ros/$ROS_DISTRO/setup.bash"
-          source .venv/bin/activate
-          python -m colcon build
+          colcon build
       - name: Test
         run: |
-          source .venv/bin/activate
           source install/setup.bash
-          python -m colcon test --event-handlers console_direct+
-          python -m colcon test-result --verbose
+          colcon test --event-handlers console_direct+
+          colcon test-result --verbose

@@ -13,10 +13,10 @@ from dyncov_ros.scenario.robot import Robot
 REACTION_S = 0.4
 SHARP_TURN_RAD = 0.3
 _BRAKING_MPS2 = 0.8
-_ALIGNED_RAD = 0.04
+_ALIGNED_RAD = 0.12
 _STRAIGHT_RAD = 1e-3
 _DRIFT_M = 0.005
-_CORNER_M = 0.03
+_CORNER_M = 0.05
 _ON_PATH_M = 0.04
 
 

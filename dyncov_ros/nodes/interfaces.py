@@ -26,7 +26,7 @@ def missing_prerequisite() -> str | None:
     """One line on what to install before the nodes can run; None if nothing is missing."""
     if find_spec("rclpy") is None:
         return "ROS 2 is missing: source a ROS installation, or pip install '.[ros]'"
-    if find_spec("dyncov_ros.msg") or _prefix().is_dir():
+    if _importable() or _prefix().is_dir():
         return None
     path = build_environment()["PATH"]
     for program, package in (("cmake", "cmake"), ("make", "make"), ("c++", "g++")):
@@ -41,7 +41,7 @@ def ensure_interfaces() -> None:
     """Make `dyncov_ros.msg` importable. The first call on a machine may take a minute."""
     if problem := missing_prerequisite():
         raise DyncovError(problem)
-    if find_spec("dyncov_ros.msg"):
+    if _importable():
         return
     prefix = _prefix()
     try:
@@ -107,6 +107,12 @@ def load_interfaces(prefix: Path) -> Path:
     for library in sorted(prefix.glob("lib/*__rosidl_typesupport*_c.so")):
         ctypes.CDLL(str(library))
     return next(prefix.glob("l*/**/*-packages"))
+
+
+def _importable() -> bool:
+    # Seen from the folder above a checkout, its msg/ passes for a package without an origin.
+    spec = find_spec("dyncov_ros.msg")
+    return bool(spec and spec.origin)
 
 
 def _sources() -> Path:

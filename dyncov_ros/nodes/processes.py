@@ -55,8 +55,10 @@ def node_command(spec: NodeSpec, folder: Path) -> list[str]:
     lines = (f"    {name}: {_scalar(value)}\n" for name, value in spec.parameters.items())
     file.write_text("/**:\n  ros__parameters:\n" + "".join(lines), encoding="utf-8")
     remappings = {"__ns": f"/{spec.namespace}", **spec.remappings}
+    # Keep the working folder off the nodes' path, unless this very package is in it.
+    safe_path = [] if Path.cwd() == Path(__file__).parents[2] else ["-P"]
     return [
-        *(sys.executable, "-m", "dyncov_ros.nodes.main", spec.executable),
+        *(sys.executable, *safe_path, "-m", "dyncov_ros.nodes.main", spec.executable),
         *("--ros-args", "--disable-external-lib-logs", "--params-file", str(file)),
         *(word for old, new in remappings.items() for word in ("-r", f"{old}:={new}")),
     ]
