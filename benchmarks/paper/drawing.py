@@ -2,11 +2,11 @@
 
 from matplotlib.figure import Figure
 
-from dyncov_ros.report.palette import pen_of
 from dyncov_ros.report.plan_figure import draw_plan
 from dyncov_ros.site.travel import Travel
 
-BLUE, RED, GREEN, PINK = (pen_of(index).colour for index in range(4))
+# From Okabe and Ito's palette, for the colour-blind.
+BLUE, RED, GREEN, PINK = "#0072b2", "#d55e00", "#009e73", "#cc79a7"
 
 
 def panels(title, count, size=(4.6, 3.8), **options):

@@ -1,6 +1,7 @@
 """Beyond the paper: the fleet that sizing asks for, beside the smallest that the search needs."""
 
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
@@ -37,14 +38,19 @@ def _job(rng, count):
 
 def _sizes(job):
     """Both estimates and the search's fleet; None where no number of robots is enough."""
-    count, document = len(job.pois), size_fleet(job).document()
-    planned = (
-        robots
-        for robots in range(1, count // 2 + 1)
-        if setting.searched(replace(job, robots=fleet_of(_ROBOT, robots)), _SEARCH_S_A_POI * count)
-    )
-    return (
-        document["robots_needed"],
-        document["robots_needed_with_territories"],
-        next(planned, None),
-    )
+    document = size_fleet(job).document()
+    territories = document["robots_needed_with_territories"]
+    return document["robots_needed"], territories, _smallest_fleet(job, territories or 1)
+
+
+def _smallest_fleet(job, guess):
+    """A fleet that has a plan, where one robot fewer has none. Failures are slow, hence a guess."""
+
+    @cache
+    def has_plan(robots):
+        fleet = replace(job, robots=fleet_of(_ROBOT, robots))
+        return setting.searched(fleet, _SEARCH_S_A_POI * len(job.pois)) is not None
+
+    while guess > 1 and has_plan(guess) and has_plan(guess - 1):
+        guess -= 1
+    return next(filter(has_plan, range(guess, len(job.pois) // 2 + 1)), None)

@@ -19,8 +19,8 @@ from dyncov_ros.scenario.scenario import Scenario
 _POINTS = 1597  # a Fibonacci number, at which Density.points are most even
 # More samples sharpen the map at single places, but hardly its distribution over a region.
 _MOST_SAMPLES = 5000
-# The paper's own estimator takes time with the cube of the count.
-_MOST_PLAIN_SAMPLES = 2500
+# For the paper's own estimator and for censored readings, which both take far longer.
+_MOST_SLOW_SAMPLES = 2500
 _FEWEST_FOR_LEAST_SQUARES = 8
 _STEEPEST_EXPONENT = 6.0
 _NEAREST_M = 1.0  # so that a POI on top of the station cannot bend the fit
@@ -36,9 +36,9 @@ def fit_gain(scenario: Scenario, density: Density) -> tuple[RandomGain, str]:
         return _from_path_loss(scenario, table[:, :2], table[:, 2], points), source
 
     settings = scenario.channel or ChannelSettings()
-    plain = settings.parameters or settings.bound == "gaussian"
-    most = _MOST_PLAIN_SAMPLES if plain else _MOST_SAMPLES
     survey = measured_survey(scenario)
+    slow = settings.parameters or settings.bound == "gaussian" or survey.censored.any()
+    most = _MOST_SLOW_SAMPLES if slow else _MOST_SAMPLES
     source = f"predicted from {counted(len(survey), 'sample')}"
     if count := settings.synthetic_samples:
         survey = synthetic_survey(scenario, min(count, most))
