@@ -98,9 +98,11 @@ def gap(record: MissionRecord) -> Finding:
     proved = proved_gap(plan)
     if proved is None:
         return Finding(title, "Not proved", f"{first} No lower bound was proved.", "open")
-    rivals = "No plan"
+    # A later plan may well need less, once the channel is better known.
+    premises = ["the channel as first predicted"] if scenario.channel else []
     if scenario.mode == "efficient" and scenario.virtual_pois:
-        rivals = "With the virtual POIs considered, no plan"
+        premises.append("the virtual POIs considered")
+    rivals = f"With {listed(premises)}, no plan" if premises else "No plan"
     later = " Later plans carry no proof." * (record.plan_count > 1)
     if plan.status == "optimal":
         return Finding(title, "Optimal", f"{first} {rivals} needs less.{later}", "good")
