@@ -8,6 +8,7 @@ import time
 from pathlib import Path
 from typing import get_args
 
+from dyncov_ros.errors import InputError
 from dyncov_ros.planning.options import DEFAULT_TIME_LIMIT_S, Solver
 
 _FIGURE_ENDINGS = (".png", ".svg", ".pdf")
@@ -39,6 +40,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     started_s = time.monotonic()
+    if arguments.output and arguments.output.resolve() == arguments.scenario.resolve():
+        raise InputError(f"{arguments.output}: the plan would overwrite its own scenario")
     # Collecting garbage among the many objects that numba and SciPy define would take a third of
     # a short run, as they load and again on exit.
     gc.disable()

@@ -74,21 +74,26 @@ class Budget:
         extra.seconds, extra.repeatable = seconds, repeatable or self.repeatable
         return extra
 
-    def side_by_side(
-        self, jobs: Sequence[Callable[[], _Result]], meters: Sequence[Ints] = ()
-    ) -> list[_Result]:
-        """Run each job in a thread. Ctrl-C ends the budget; a second one stops the waiting."""
-        futures = [_in_thread(job) for job in jobs]
-        while not all(future.done() for future in futures):
+    def until_ctrl_c(self, job: Callable[[], _Result]) -> _Result:
+        """Run `job` where Ctrl-C cannot tear it. That ends the budget; a second stops the wait."""
+        future = _in_thread(job)
+        while not future.done():
             try:
-                if self.spent:
-                    for meter in meters:
-                        meter[ALLOWED] = -1
-                wait(futures, timeout=POLL_S)
+                wait([future], timeout=POLL_S)
             except KeyboardInterrupt:
                 if self._interrupt.is_set():
                     raise
                 self._interrupt.set()
+        return future.result()
+
+    def side_by_side(
+        self, jobs: Sequence[Callable[[], _Result]], meters: Sequence[Ints] = ()
+    ) -> list[_Result]:
+        """Run each job in a thread, and stop the `meters` once the budget is spent."""
+        futures = [_in_thread(job) for job in jobs]
+        while wait(futures, timeout=POLL_S).not_done:
+            for meter in meters if self.spent else ():
+                meter[ALLOWED] = -1
         return [future.result() for future in futures]
 
     def metered(self, jobs: Sequence[Callable[[Ints], _Result]]) -> list[_Result]:

@@ -1,12 +1,13 @@
 """From tours to a plan: dwell times, TX powers and energies, and back."""
 
 import math
+from collections.abc import Iterator
 
 from dyncov_ros.planning import closed_forms
 from dyncov_ros.planning.check import broken_limits
 from dyncov_ros.planning.plan import Cycle, Plan, Stop
 from dyncov_ros.planning.problem import Problem, Tour, Tours
-from dyncov_ros.planning.wording import listed
+from dyncov_ros.planning.wording import counted, listed
 
 OPTIMALITY_GAP = 1e-6
 # A robot that cannot keep up anyway stands for this share of its period, and so still gets round.
@@ -55,7 +56,7 @@ def plan_from_tours(problem: Problem, tours: Tours, lower_bound_j: float | None 
         objective_j=objective_j,
         lower_bound_j=min(lower_bound_j or 0.0, objective_j),
         robots=cycles,
-        notes=(*faults, *_remarks(problem, cycles)),
+        notes=(*faults, *_remarks(problem, cycles, lower_bound_j is not None)),
     )
 
 
@@ -112,17 +113,15 @@ def _cycle(problem: Problem, robot: int, tour: Tour) -> Cycle:
     )
 
 
-def _remarks(problem: Problem, cycles: tuple[Cycle, ...]) -> list[str]:
+def _remarks(problem: Problem, cycles: tuple[Cycle, ...], bounded: bool) -> Iterator[str]:
     duration_s = problem.scenario.link.tx_duration_s
-    hurried = [
-        stop.poi
-        for cycle in cycles
-        for stop in cycle.stops
-        if stop.tx_power_w > 0 and stop.dwell_s < duration_s
-    ]
-    if not hurried:
-        return []
-    return [
-        f"a transmission takes {duration_s:g} s, longer than the dwell at {listed(hurried)}; "
-        "the robot waits until it has sent, so its real period is longer than planned"
-    ]
+    senders = [stop for cycle in cycles for stop in cycle.stops if stop.tx_power_w > 0]
+    hurried = list(dict.fromkeys(stop.poi for stop in senders if stop.dwell_s < duration_s))
+    if hurried:
+        yield (
+            f"a transmission takes {duration_s:g} s, longer than the dwell at {listed(hurried)}; "
+            "the robot waits until it has sent, so its real period is longer than planned"
+        )
+    if bounded and problem.scenario.virtual_pois == "auto" and not problem.intensive:
+        found = counted(len(problem.places) - problem.poi_count, "virtual POI")
+        yield f"the status and the lower bound refer to the {found} found on the channel map"

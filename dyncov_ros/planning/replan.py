@@ -40,7 +40,7 @@ def replan(problem: Problem, current: Plan, *, seed: int = 0) -> Plan:
     before = tours_of(problem, current)
     search = Search(problem, seed, before, _with_habits(problem, before, current))
     seconds = min(_SECONDS_PER_POI * problem.poi_count, _MOST_SECONDS)
-    search.improve(Budget(seconds, repeatable=True))
+    search.mend(Budget(seconds, repeatable=True))
     tours = tuple(
         _familiar(problem, robot, old, new)
         for robot, (old, new) in enumerate(zip(before, search.best.tours, strict=True))

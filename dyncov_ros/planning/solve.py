@@ -3,6 +3,8 @@
 import logging
 import math
 import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import partial
 from typing import get_args
 
@@ -25,6 +27,7 @@ _MOST_REPEATABLE_S = 4.0
 _SHORTEST_BOUND_S = 0.01
 _SHORTEST_PROOF_S = 0.3
 _REMEDY_S = 1.0
+_PATIENCE_S = 2.0
 
 
 def solve(
@@ -42,8 +45,8 @@ def solve(
     `solver` is one of: `auto`, which searches and then proves what it can; `search`, which skips
     the proof; `exact`, which gives the proof all the time that it can use; and `paper`, the
     paper's own MILP, which takes neither `start` nor `repeatable` into account. A `repeatable` run
-    is limited by work, about 4 s of it at most, and gives the same plan on any machine under any
-    load. Setting `cancel`, or Ctrl-C, returns the best plan so far.
+    is limited by work, about 4 s of it at most, and gives the same plan however busy the machine
+    is. Setting `cancel`, or Ctrl-C, returns the best plan so far.
 
     Raises InfeasibleError if it is proved that there is no plan, and otherwise NoPlanFoundError
     if none was found. Their messages say what would help.
@@ -57,8 +60,7 @@ def solve(
     repeatable &= solver != "paper"
     seconds = min(time_limit_s, _MOST_REPEATABLE_S) if repeatable else time_limit_s
     budget = Budget(seconds, repeatable=repeatable, cancel=cancel)
-    # In a thread of its own the work cannot be torn by Ctrl-C, which only ends the budget.
-    return budget.side_by_side([partial(_solve, problem, solver, seed, start, budget)])[0]
+    return budget.until_ctrl_c(partial(_solve, problem, solver, seed, start, budget))
 
 
 def _solve(problem: Problem, solver: Solver, seed: int, start: Plan | None, budget: Budget) -> Plan:
@@ -84,7 +86,8 @@ def _search_and_prove(problem: Problem, search: Search, solver: Solver, budget: 
     standing = Standing(problem)
 
     def run_search(share: Budget) -> None:
-        search.run(share)
+        with _announced("searching", standing, share):
+            search.run(share)
         standing.offer(search.best.tours)
 
     search.sketch(budget)
@@ -96,15 +99,36 @@ def _search_and_prove(problem: Problem, search: Search, solver: Solver, budget: 
         if budget.left_s > _SHORTEST_PROOF_S and not standing.settled:
             from dyncov_ros.planning.proof.prove import prove
 
-            if standing.tours and not budget.repeatable:
-                _log.info("found a plan of %.6g J; proving (Ctrl-C keeps it)", standing.cost_j)
-            kept_s = 0.0 if solver == "exact" or search.has_converged else budget.left_s / 20
-            prove(standing, budget.part(budget.left_s - kept_s))
-    if not standing.settled:
-        if budget.left_s > 5 and not search.has_converged:
-            _log.info("searching for up to %.0f s more (Ctrl-C keeps the best)", budget.left_s)
+            # A search that has not converged gets more time afterwards, above all for a first plan.
+            kept = 0.05 if standing.tours else 0.5
+            share = budget.part()
+            if solver == "auto" and not search.has_converged:
+                share = budget.part((1 - kept) * budget.left_s)
+            with _announced("proving", standing, share):
+                prove(standing, share)
+    if standing.tours is None and not standing.settled:
+        # Without a plan, the last of the time goes to finding what would help.
+        run_search(budget.part(0.8 * budget.left_s))
+    if standing.tours and not standing.settled:
         run_search(budget.part())
     return standing
+
+
+@contextmanager
+def _announced(activity: str, standing: Standing, budget: Budget) -> Iterator[None]:
+    """Say what is going on if it turns out to take a while."""
+
+    def announce() -> None:
+        news = f"found a plan of {standing.cost_j:.6g} J" if standing.tours else "no plan yet"
+        if budget.left_s > _PATIENCE_S and not budget.repeatable:
+            _log.info("%s; %s for up to %.0f s, or until Ctrl-C", news, activity, budget.left_s)
+
+    timer = threading.Timer(_PATIENCE_S, announce)
+    timer.start()
+    try:
+        yield
+    finally:
+        timer.cancel()
 
 
 def _failure(standing: Standing, search: Search | None, budget: Budget) -> DyncovError:

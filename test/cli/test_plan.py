@@ -78,6 +78,12 @@ def test_refuses_a_bad_option_before_solving(tmp_path, capsys, options):
     assert options[1] in capsys.readouterr().err
 
 
+def test_does_not_overwrite_its_scenario(tmp_path):
+    scenario = scenario_file(tmp_path)
+    assert main(["plan", str(scenario), "-o", str(scenario)]) == 2
+    assert scenario.read_text().startswith("format: 1")
+
+
 def test_proved_infeasible_exits_3_and_writes_nothing(dyncov, tmp_path):
     scenario = scenario_file(tmp_path, more="max_period_s: 20")
     done = dyncov("plan", scenario, "-o", tmp_path / "plan.json")

@@ -13,6 +13,7 @@ from dyncov_ros.planning.proof.labelling import EXACT
 from dyncov_ros.planning.proof.partition import best_partition
 from dyncov_ros.planning.proof.pool import list_cycles
 from dyncov_ros.planning.proof.pricer import Column, Duals, Pricer
+from dyncov_ros.planning.proof.single_tour import is_single_tour, prove_single_tour
 from dyncov_ros.planning.standing import Standing
 
 _log = logging.getLogger(__name__)
@@ -28,6 +29,9 @@ _CLEARLY_POSITIVE = 1e-6
 
 def prove(standing: Standing, budget: Budget) -> None:
     """Raise the bound and improve the tours until they meet, or time or room runs out."""
+    if is_single_tour(standing.problem) and not budget.repeatable:
+        prove_single_tour(standing, budget)
+        return
     if standing.tours is None:
         _find_any(standing, budget)
     if standing.tours is None or standing.settled:

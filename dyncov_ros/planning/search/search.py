@@ -15,8 +15,8 @@ from dyncov_ros.planning.search.state import Instance, Workshop, instance_of, st
 _SLICE_S = 0.01
 _GROWTH = 1.3
 _ARRIVALS = 6
-# Temperatures, in legs: to start from scratch, to start from a good solution, and to end with.
-_HOT, _WARM, _COLD, _FROZEN = 1.5, 0.7, 0.07, 0.005
+# Temperatures, in legs: to start from scratch, from a good solution or near it, and to end with.
+_HOT, _WARM, _COOL, _COLD, _FROZEN = 1.5, 0.8, 0.15, 0.07, 0.005
 _FREEZING_SHARE = 0.04
 
 
@@ -78,15 +78,24 @@ class Search:
 
     def improve(self, budget: Budget, *, afresh: bool = False) -> None:
         """Anneal once in each thread, from the best so far or afresh, until `budget` is spent."""
-        start, heat = (self._empty, _HOT) if afresh else (self.best.tours, _WARM)
+        if afresh:
+            self._fresh += self._round(self._empty, [_HOT] * THREADS, budget)
+        else:
+            self._round(self.best.tours, [_WARM] * THREADS, budget)
+
+    def mend(self, budget: Budget) -> None:
+        """Like `improve`, but one thread stays so cool that it changes only what is amiss."""
+        self._round(self.best.tours, [_COOL, _WARM], budget)
+
+    def _round(self, start: Tours, heats: list[float], budget: Budget) -> list[Found]:
         self._rounds += 1
         jobs = [
             partial(self._anneal, start, heat, budget.part(charged=thread == 0), thread)
-            for thread in range(THREADS)
+            for thread, heat in enumerate(heats)
         ]
         results = budget.side_by_side(jobs)
-        self._fresh += results if afresh else []
         self.best = min(self.best, *results)
+        return results
 
     def _anneal(self, start: Tours, heat: float, budget: Budget, thread: int) -> Found:
         problem, unit_j = self._problem, self._unit_j
