@@ -67,7 +67,7 @@ class Sight:
         first_row = math.floor(y) if direction > 0 else math.ceil(y) - 1
         beams = np.empty((len(self._runs[1]) + 1, 3))
         seen = np.empty(len(self.corners), dtype=np.int64)
-        corners = (self._corner_rows, self._corner_columns)
-        beam = (x, y, first_row, direction, least_lean, most_lean)
-        seen = seen[: sweep(*self._runs, *corners, *beam, beams, seen)]
+        tables = (*self._runs, self._corner_rows, self._corner_columns)
+        count = sweep(*tables, x, y, first_row, direction, least_lean, most_lean, beams, seen)
+        seen = seen[:count]
         return seen[(self._corner_columns[seen] - x) * direction * self._slants[seen] >= 0]
