@@ -19,6 +19,7 @@ _SPEED_MPS = 0.4
 _STEER_ON_THE_MOVE_RAD = 0.5
 _BLOCKED_S = 6.0
 _CRUMB_M = 0.25
+_TRAIL_M = 40.0
 _WAIT_S = 10.0
 _BAYS_RAD = [math.radians(angle) for angle in (-90, -120, 90, 120)]
 # Right before left at each angle, and well before: two robots must not choose the same side.
@@ -40,7 +41,7 @@ class Passing:
         self._robot, self._travel = robot, travel
         self._apart_m = 2 * radius_m + _GAP_M
         self._speed_mps = min(robot.max_speed_mps, _SPEED_MPS)
-        self._trail: deque[Point] = deque(maxlen=400)
+        self._trail: deque[Point] = deque(maxlen=round(_TRAIL_M / _CRUMB_M))
         self._giving_way: Generator[Velocity, None, None] | None = None
         self._anchor: tuple[float, Point] | None = None
         self._now, self._pose = 0.0, Pose(0.0, 0.0, 0.0)
@@ -132,8 +133,10 @@ class Passing:
         return self._now - self._anchor[0]
 
     def _drop_crumbs(self, here: Point) -> None:
-        if not self._trail:
-            self._trail.append(here)
+        if not self._trail or math.dist(self._trail[-1], here) > _TRAIL_M:
+            # After a long straight, only its end is worth remembering.
+            came_from = bearing(here, self._trail[-1]) if self._trail else 0.0
+            self._trail.append(_ahead(here, came_from, _TRAIL_M if self._trail else 0.0))
         while math.dist(self._trail[-1], here) > _CRUMB_M:
             self._trail.append(_ahead(self._trail[-1], bearing(self._trail[-1], here), _CRUMB_M))
 

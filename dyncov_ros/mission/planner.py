@@ -41,7 +41,7 @@ class Planner(Agent):
             listens=[Address(Topic.CHANNEL_MAP), Address(Topic.FLEET)], speaks=[Address(Topic.PLAN)]
         )
         self._scenario, self._travel = scenario, travel
-        self._automatic = scenario.mission.replan and not scenario.mission.fixed_power
+        self._automatic = scenario.mission.replans_unasked
         self._memory = _Memory()
         self._forecast: Forecast | None = None
         self._searched: Problem | None = None

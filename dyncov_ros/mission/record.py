@@ -31,13 +31,17 @@ class RobotRecord:
 
 @dataclass
 class PoiRecord:
-    """`trace` holds (time, backlog) as known at the station, and is straight between them."""
+    """`trace` holds (time, backlog) as known at the station, and is straight between them.
+
+    A POI is `neglected` if, at the end, the station has long heard of no visit to it.
+    """
 
     name: str
     peak_backlog: list[float] = field(default_factory=list)
     trace: list[tuple[float, float]] = field(default_factory=list)
     visits: int = 0
     final_backlog: float = 0.0
+    neglected: bool = False
 
     @property
     def bounded(self) -> bool | None:
@@ -46,12 +50,10 @@ class PoiRecord:
         A peak that rises once and stays, as after a robot is lost, has levelled off.
         """
         peaks = self.peak_backlog
-        if not self.visits and self.final_backlog:
+        if self.neglected:
             return False
         if len(peaks) < 2:
             return None
-        if self.final_backlog > 2 * max(peaks):
-            return False
         earlier = max(len(peaks) - max(len(peaks) // 3, 1), 1)
         rising = all(peaks[lap] > peaks[lap - 1] for lap in range(earlier, len(peaks)))
         if not rising or peaks[-1] <= max(peaks[:earlier]) * (1 + _SCATTER):

@@ -24,6 +24,8 @@ class RobotNode(AgentNode[_Agent]):
         super().__init__(name, remembers)
         self.robot = robot = self.robot_parameter()
         self.travel = travel_on(self.scenario.site)
+        # The first path on a map takes seconds, which must not pass while the robot is moving.
+        self.travel.path(self.scenario.pois[0].position, self.scenario.pois[-1].position)
         kind = self.parameter("drive", "cmd_vel", "How the robot is moved.", "cmd_vel", "nav2")
         stamped = self.parameter("stamped", False, "Send TwistStamped instead of Twist.")
         source = self.parameter("pose_source", "odom", "Where the pose comes from.", *POSE_SOURCES)

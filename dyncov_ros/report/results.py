@@ -2,6 +2,8 @@
 
 from pathlib import Path
 
+import numpy as np
+
 from dyncov_ros.files import write_atomically, write_json
 from dyncov_ros.mission.record import MissionRecord, RobotRecord
 from dyncov_ros.planning.plan_file import write_plan
@@ -40,9 +42,15 @@ def closing_lines(record: MissionRecord, folder: Path) -> str:
 def _robot_line(robot: RobotRecord) -> str:
     if not robot.laps:
         return f"{robot.name}: no full lap"
-    lap = robot.laps[-1]
+    period_s, planned_s, energy_j, planned_j = np.mean(
+        [
+            (lap.ended_s - lap.began_s, lap.planned_period_s, lap.energy_j, lap.planned_energy_j)
+            for lap in robot.laps
+        ],
+        axis=0,
+    )
     return (
-        f"{robot.name}: lap {len(robot.laps)} took {lap.ended_s - lap.began_s:.0f} s "
-        f"(planned {lap.planned_period_s:.0f}) and {lap.energy_j:.6g} J "
-        f"(planned {lap.planned_energy_j:.6g})"
+        f"{robot.name}: {len(robot.laps)} lap{'s' * (len(robot.laps) > 1)}, "
+        f"on average {period_s:.0f} s (planned "
+        f"{planned_s:.0f}) and {energy_j:.6g} J (planned {planned_j:.6g})"
     )

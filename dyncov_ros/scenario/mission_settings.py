@@ -17,3 +17,7 @@ class MissionSettings(Section):
     fixed_power: bool = key(
         "The communication-unaware baseline: one power per robot, no retries, no replanning.", False
     )
+
+    @property
+    def replans_unasked(self) -> bool:
+        return self.replan and not self.fixed_power

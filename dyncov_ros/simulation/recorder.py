@@ -16,6 +16,7 @@ from dyncov_ros.mission.messages import (
 )
 from dyncov_ros.mission.record import MissionRecord, PoiRecord, RobotRecord
 from dyncov_ros.mission.switching import routes
+from dyncov_ros.planning.plan import Cycle
 from dyncov_ros.scenario.scenario import Scenario
 
 _log = logging.getLogger(__name__)
@@ -23,6 +24,9 @@ _DETAIL_BUDGET = 60_000
 _PROGRESS_LINES = 10
 # A mission in which no awaited robot ends a lap for this many periods is given up.
 _PATIENCE_PERIODS = 50
+# In efficient mode the station may rightly learn of a visit almost two laps after the one before.
+_NEGLECT_LAPS = 2.5
+_MANOEUVRE_S = 5.0
 _FLEET_TOPICS = (Topic.CHANNEL_MAP, Topic.PLAN, Topic.BACKLOG)
 _ROBOT_TOPICS = (Topic.STATUS, Topic.VISIT, Topic.CONNECTIVITY, Topic.LAP)
 
@@ -52,8 +56,15 @@ class Recorder(Agent):
     def close(self) -> MissionRecord:
         """The record, with the traces drawn up to its end."""
         record = self.record
-        for name, backlog in self._backlogs.items():
-            record.pois[name].final_backlog = backlog.at(record.duration_s)
+        for cycle in record.last_plan.plan.robots if record.last_plan else ():
+            laps = record.robots[cycle.name].laps[-1:]
+            lap_s = max(
+                self._expected_lap_s(cycle), *(lap.ended_s - lap.began_s for lap in laps), 0
+            )
+            for backlog in filter(None, (self._backlogs.get(stop.poi) for stop in cycle.stops)):
+                poi, unseen_s = record.pois[backlog.poi], record.duration_s - backlog.time_s
+                poi.final_backlog = backlog.at(record.duration_s)
+                poi.neglected = backlog.growth_rate > 0 and unseen_s > _NEGLECT_LAPS * lap_s
         if self._detail_left > 0:
             self._end_detail()
         return record
@@ -72,6 +83,11 @@ class Recorder(Agent):
                 self._note_robot(record.robots[robot], body)
         if record.last_plan and self._periods:
             self._check_progress(now, record.last_plan)
+
+    def _expected_lap_s(self, cycle: Cycle) -> float:
+        scenario = self.record.scenario
+        stops_s = len(cycle.stops) * (scenario.link.tx_duration_s + _MANOEUVRE_S)
+        return cycle.period_s / min(scenario.simulation.speed_factor, 1.0) + stops_s
 
     def _keeps_detail(self, items: int) -> bool:
         if 0 < self._detail_left <= items:
@@ -146,21 +162,25 @@ class Recorder(Agent):
     def _check_progress(self, now: float, issued: IssuedPlan) -> None:
         record = self.record
         breakdowns = record.scenario.simulation.breakdowns
-        gone = {b.robot for b in breakdowns if b.from_s <= now and math.isinf(b.until_s)}
+        gone = {b.robot: b.from_s for b in breakdowns if b.from_s <= now and math.isinf(b.until_s)}
         working = [cycle for cycle in issued.plan.robots if cycle.stops and cycle.name not in gone]
         laps = min((len(record.robots[cycle.name].laps) for cycle in working), default=0)
+        laps = min(laps, self._periods)
         if laps != self._laps_done:
             every = math.ceil(self._periods / _PROGRESS_LINES)
             if laps > self._laps_done and (laps % every == 0 or laps >= self._periods):
-                done = min(laps, self._periods)
                 _log.info(
-                    "%.0f s: the slowest robot has done %d of %d laps", now, done, self._periods
+                    "%.0f s: the slowest robot has done %d of %d laps", now, laps, self._periods
                 )
             self._laps_done, self._progress_s = laps, now
         record.complete = laps >= self._periods
-        lap_s = max(cycle.period_s + 60 * len(cycle.stops) for cycle in issued.plan.robots)
+        if record.complete and gone and record.scenario.mission.replans_unasked:
+            # The mission is not over while the others have yet to take up a lost robot's POIs.
+            lost_s = max(gone.values())
+            record.complete = all(backlog.time_s > lost_s for backlog in self._backlogs.values())
+        lap_s = max(map(self._expected_lap_s, issued.plan.robots))
         deadline_s = self._progress_s + _PATIENCE_PERIODS * lap_s
         if now >= deadline_s:
-            _log.warning("%.0f s: giving up, since the slowest robot ends no more laps", now)
+            _log.warning("%.0f s: giving up, since the mission makes no more progress", now)
         self.finished = record.complete or now >= deadline_s
         self._wake_by(deadline_s)

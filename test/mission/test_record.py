@@ -23,5 +23,4 @@ def test_bounded_means_that_the_peaks_level_off(peaks, verdict):
 
 
 def test_a_poi_that_is_no_longer_served_is_not_bounded():
-    assert PoiRecord("p", [100, 100], visits=2, final_backlog=900).bounded is False
-    assert PoiRecord("p", [], visits=0, final_backlog=900).bounded is False
+    assert PoiRecord("p", [100, 100], neglected=True).bounded is False

@@ -16,7 +16,7 @@ require_ros()
 pytestmark = pytest.mark.ros
 ADDRESSES = {"station": "192.0.2.1", "robot": "192.0.2.2"}
 # Hosts share no memory, and DDS must not find a way round the cut through this machine's.
-OWN_MEMORY = 'mount -t tmpfs tmpfs /dev/shm && mount --bind "$0" /etc/machine-id; exec "$@"'
+OWN_MEMORY = 'mount --bind "$0" /dev/shm; mount --bind "$0/id" /etc/machine-id; exec "$@"'
 ADD_POI = """
 from support.ros import Observer, require_ros
 require_ros()
@@ -55,9 +55,7 @@ def hosts():
 
 def test_a_robot_patrols_through_an_outage_and_catches_up_after_it(hosts, tmp_path):
     def on(host):
-        identity = tmp_path / f"{host}.id"
-        identity.exists() or identity.write_text(uuid.uuid4().hex + "\n")
-        return ["ip", "netns", "exec", hosts[host], "sh", "-c", OWN_MEMORY, str(identity)]
+        return ["ip", "netns", "exec", hosts[host], "sh", "-c", OWN_MEMORY, str(tmp_path / host)]
 
     def memory():
         return nodes.state("r1/executor") or {"logbook": {"unsent": []}, "tour": {"backlogs": {}}}
@@ -69,6 +67,9 @@ def test_a_robot_patrols_through_an_outage_and_catches_up_after_it(hosts, tmp_pa
     def unsent_visits():
         return sum(len(entry["visits"]) for entry in memory()["logbook"]["unsent"])
 
+    for host in hosts:
+        (tmp_path / host).mkdir()
+        (tmp_path / host / "id").write_text(uuid.uuid4().hex + "\n")
     path = write_scenario(
         tmp_path, side_m=1.0, mission={"overdue_periods": 100, "retry_step_db": 60}
     )

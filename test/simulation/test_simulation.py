@@ -313,3 +313,17 @@ def test_robots_patrol_an_office_floor_without_touching_a_wall(data, collisions)
             [np.linspace(a, b, int(math.dist(a, b) * 40) + 2) for a, b in pairwise(poses)]
         )
         assert not simulation.travel.occupancy.is_occupied(track[:, None] + rim).any()
+
+
+def test_a_mission_cut_short_gives_no_verdict():
+    simulation = Watched(PAIR, 3)
+    simulation.run(until_s=30)
+    assert simulation.recorder.close().bounded is None
+
+
+def test_a_mission_goes_on_until_a_lost_robots_pois_are_served():
+    lost = (Breakdown(robot="r2", from_s=150),)
+    simulation = Watched(with_settings(PAIR, "simulation", breakdowns=lost), 2)
+    record = simulation.finish()
+    assert record.complete
+    assert {visit.poi for visit in simulation.bodies(Topic.VISIT, "r1")} == set(record.pois)
