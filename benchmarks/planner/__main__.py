@@ -1,4 +1,4 @@
-"""Prints the tables of docs/benchmarks/planner.md. All of them take about 25 minutes.
+"""Prints the tables of docs/benchmarks/planner.md. All of them take about 20 minutes.
 
 python -m benchmarks.planner [TABLE ...] [--only TEXT] [--data FOLDER] [--reference FOLDER]
 """
@@ -23,7 +23,7 @@ from dyncov_ros.scenario.load import load_scenario
 
 SHARED = Path(__file__).parents[3] / "shared"
 FAMILIES, MODES = ("paper", "field"), ("intensive", "efficient")
-CP_SAT_S, PAPER_S = 100, 60
+CP_SAT_S, PAPER_S = 100, 30
 QUICK_S = 0.1
 
 

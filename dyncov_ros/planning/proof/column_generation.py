@@ -36,10 +36,11 @@ class ColumnGeneration:
         self._centre_value = -math.inf
         self.best: Duals | None = None
 
-    def converge(self, target: float, memory: int, budget: Budget) -> bool:
+    def converge(self, target: float, memory: int, coarse: bool, budget: Budget) -> bool:
         """Raise the bound towards `target` while each POI may remember up to `memory` others.
 
-        Returns whether more memory and time could raise it further.
+        A `coarse` run settles for less, to have some bound soon. Returns whether more memory and time
+        could raise it further.
         """
         level, rounds = 0, 0
         while not budget.spent:
@@ -61,7 +62,7 @@ class ColumnGeneration:
                 self.best = prices.duals
             new = self._master.add(prices.columns)
             tolerance = max(_SETTLED * (target - relaxation.value), _LEAST_TOLERANCE)
-            tolerance *= 2 if effort == EXACT else 1
+            tolerance *= (2 if effort == EXACT else 1) * (3 if coarse and level > 0 else 1)
             if not self._has_settled(relaxation, value, tolerance, new) and value < target:
                 level = max(level - 1, 0)
             elif effort == EXACT:

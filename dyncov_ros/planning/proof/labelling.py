@@ -5,16 +5,16 @@ to one that has not.
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from dyncov_ros.arrays import Floats, Ints
 from dyncov_ros.compiled import inlined, kernel, subroutine
 from dyncov_ros.planning.budget import ALLOWED, DONE
+from dyncov_ros.planning.proof.dominance import admit, settle
 from dyncov_ros.planning.proof.graph import MAX_POIS, Graph
 from dyncov_ros.planning.proof.labels import (
     NO_SLOT,
     Labels,
-    dominates,
     extend,
     join,
     remembers,
@@ -107,7 +107,7 @@ def _grow(
                 if arcs_left < 0:
                     break
             labels.meter[DONE] += 2 * min(effort.arcs, poi_count)
-            _set_floors(labels.lists[node], settled, labels.counts[node])
+            settle(labels, node, settled)
             for slot in range(settled, labels.counts[node]):
                 goes_on = not late or _close(graph, labels, root, effort, node, slot, finds, index)
                 labels.lists[node, slot]["goes_on"] = goes_on
@@ -132,6 +132,9 @@ def _pull(
     if cutoff < math.inf:
         sealed = labels.sealed[node]
         cutoff -= paths[sealed - 1]["floor"] if sealed else math.inf
+    # What the arc adds to the cost at the least, to turn most late paths away cheaply.
+    arc = graph.arcs[last, node]
+    dearest = cutoff - (graph.robot[0]["weight"] * arc["joules"] - arc["prize"])
     slot = labels.cursors[node, last]
     while slot < labels.counts[last]:
         path = labels.lists[last, slot]
@@ -141,6 +144,7 @@ def _pull(
         longer = paths[labels.counts[node]]
         if (
             low < progress <= high
+            and path["cost"] < dearest
             and path["goes_on"]
             and not remembers(graph, path, node)
             and extend(graph, root, path, last, node, longer)
@@ -149,47 +153,13 @@ def _pull(
             longer["low"] &= graph.memories[node, 0]
             longer["high"] &= graph.memories[node, 1]
             longer["slot_before"] = slot
-            _admit(graph.robot[0], labels, node, settled, effort.doubt)
+            admit(graph.robot[0], labels, node, settled, effort.doubt)
             if labels.counts[node] == len(paths) or labels.meter[DONE] > labels.meter[ALLOWED]:
                 return False
         slot += 1
     labels.meter[DONE] += 6 * (slot - labels.cursors[node, last])
     labels.cursors[node, last] = slot
     return True
-
-
-@inlined
-def _admit(robot: Any, labels: Labels, node: int, settled: int, doubt: float) -> None:
-    """Count in the path just past the end of the node's list, unless others make it needless."""
-    paths, count, champions = labels.lists[node], labels.counts[node], labels.champions[node]
-    new = paths[count]
-    for slot in (champions[0], champions[1]):
-        if slot < count and dominates(robot, paths[slot], new, doubt):
-            return
-    slot = count - 1
-    while slot >= settled or (slot >= 0 and paths[slot]["floor"] <= new["cost"]):
-        if dominates(robot, paths[slot], new, doubt):
-            labels.meter[DONE] += count - slot
-            champions[0], champions[1] = slot, champions[0]
-            return
-        slot -= 1
-    labels.meter[DONE] += 2 * count - slot - settled
-    # Nothing refers yet to the paths of this wave, so those that it dominates can go.
-    kept = settled
-    for slot in range(settled, count + 1):
-        if slot == count or not dominates(robot, new, paths[slot], doubt):
-            if kept != slot:
-                paths[kept] = paths[slot]
-            kept += 1
-    labels.counts[node] = kept
-
-
-@inlined
-def _set_floors(paths: Any, first: int, count: int) -> None:
-    floor = paths[first - 1]["floor"] if first > 0 else math.inf
-    for slot in range(first, count):
-        floor = min(floor, paths[slot]["cost"])
-        paths[slot]["floor"] = floor
 
 
 @subroutine

@@ -53,9 +53,8 @@ def new_labels(graph: Graph, room: int, meter: Ints) -> Labels:
     nodes = len(graph.arcs)
     counts, sealed = np.zeros((2, nodes), dtype=np.int64)
     cursors, champions = np.zeros((nodes, nodes), dtype=np.int64), np.zeros((nodes, 2), np.int64)
-    return Labels(
-        np.empty((nodes, room + 1), dtype=LABEL), counts, sealed, cursors, champions, meter
-    )
+    lists = np.empty((nodes, room + 1), dtype=LABEL)
+    return Labels(lists, counts, sealed, cursors, champions, meter)
 
 
 @inlined
@@ -110,39 +109,6 @@ def extend(graph: Graph, root: int, path: Any, last: int, node: int, longer: Any
     longer["stops"] = path["stops"] + (node != root or root < graph.nearest.shape[1])
     longer["node_before"] = last
     return energy < math.inf
-
-
-@inlined
-def dominates(robot: Any, one: Any, other: Any, doubt: float) -> bool:
-    """Whether every way to complete `other` is open to `one`, at no greater cost.
-
-    A finite `doubt` makes this a guess, allowing that much for each POI that only `one` must avoid.
-    """
-    lead = other["cost"] - one["cost"]
-    low, high = one["low"] & ~other["low"], one["high"] & ~other["high"]
-    if (lead < 0.0) | (one["progress"] > other["progress"]) | ((low | high != 0) & (lead < doubt)):
-        return False
-    if one["stops"] < min(other["stops"], robot["min_stops"]):
-        return False
-    if doubt < math.inf:
-        while (low | high) != 0 and lead >= 0.0:
-            low, high = (low & (low - 1), high) if low else (low, high & (high - 1))
-            lead -= doubt
-        return lead >= 0.0
-    seconds, load = one["seconds"] - other["seconds"], one["load"] - other["load"]
-    if load + seconds / robot["max_period_s"] > 0.0:
-        return False
-    joules = one["joules"] - other["joules"]
-    if robot["stopped_power_w"] > 0.0:
-        # The two periods will differ by (seconds + load * other's period) / (1 - one's load).
-        # Take the worst that any completion can make of that.
-        period_s = robot["max_period_s"] if load > 0.0 else other["seconds"] / (1.0 - other["load"])
-        longer_s = seconds + load * period_s
-        longer_s /= one["seconds"] / robot["max_period_s"] if longer_s > 0.0 else 1.0 - one["load"]
-        joules += robot["stopped_power_w"] * (longer_s - seconds)
-    if joules > 0.0 and robot["budget_j"] < math.inf:
-        return False
-    return robot["weight"] * joules <= one["prize"] - other["prize"]
 
 
 @inlined

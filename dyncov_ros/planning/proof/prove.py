@@ -119,7 +119,8 @@ def _rising_duals(
         return
     generation = ColumnGeneration(pricer, columns, prizes)
     for memory in _MEMORIES:
-        goes_on = generation.converge(target, memory, budget) and memory < _MEMORIES[-1]
+        coarse = memory == _MEMORIES[0]
+        goes_on = generation.converge(target, memory, coarse, budget) and memory < _MEMORIES[-1]
         if generation.best is not None:
             yield generation.best, not goes_on
         if not goes_on:

@@ -53,7 +53,7 @@ class Search:
     @property
     def thorough_s(self) -> float:
         """About how long it takes to find the optimum of a small problem."""
-        return 25 * self._round_s
+        return 15 * self._round_s
 
     @property
     def has_converged(self) -> bool:
