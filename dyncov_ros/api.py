@@ -6,12 +6,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from dyncov_ros.analysis.density_file import read_density
 from dyncov_ros.analysis.result import Sizing
 from dyncov_ros.analysis.sizing import size_fleet
 from dyncov_ros.channel.channel_map import ChannelMap
 from dyncov_ros.channel.estimator import Prediction
 from dyncov_ros.errors import InputError
 from dyncov_ros.planning import solve as solving
+from dyncov_ros.planning.options import DEFAULT_TIME_LIMIT_S, Solver
 from dyncov_ros.planning.plan import Plan
 from dyncov_ros.planning.problem import build_problem
 from dyncov_ros.report.results import write_results
@@ -36,8 +38,8 @@ def predict(scenario: Scenario, points: ArrayLike) -> Prediction:
 def solve(
     scenario: Scenario,
     *,
-    solver: solving.Solver = "auto",
-    time_limit_s: float = solving.DEFAULT_TIME_LIMIT_S,
+    solver: Solver = "auto",
+    time_limit_s: float = DEFAULT_TIME_LIMIT_S,
     seed: int = 0,
     start: Plan | None = None,
 ) -> Plan:
@@ -66,6 +68,19 @@ def simulate(
     return record.summary()
 
 
-def analyze(scenario: Scenario, *, poi_count: int | None = None) -> Sizing:
-    """Size the fleet for `poi_count` POIs, by default the scenario's, spread over its area."""
-    return size_fleet(scenario, poi_count=poi_count)
+def analyze(
+    scenario: Scenario,
+    *,
+    poi_count: int | None = None,
+    growth_rate: float | None = None,
+    density_map: Path | str | None = None,
+    detour: float = 1.0,
+) -> Sizing:
+    """Size the fleet for POIs at random, by default as many, as busy and as spread as its own.
+
+    `density_map` is a CSV of x, y and weight. `detour` is distance driven over straight distance.
+    """
+    density = None if density_map is None else read_density(Path(density_map))
+    return size_fleet(
+        scenario, density=density, poi_count=poi_count, growth_rate=growth_rate, detour=detour
+    )

@@ -32,8 +32,11 @@ def test_a_simulation_writes_files_only_when_asked(tmp_path, monkeypatch):
     assert (tmp_path / "out/report.html").exists()
 
 
-def test_a_fleet_is_sized():
-    assert [robot.name for robot in dyncov_ros.analyze(scenario(), poi_count=15).robots] == ["r1"]
+def test_a_fleet_is_sized_over_the_pois_or_over_a_density(tmp_path):
+    (tmp_path / "cells.csv").write_text("x,y,weight\n0,0,1\n20,0,1\n0,20,1\n20,20,1\n")
+    (own,) = dyncov_ros.analyze(scenario(), poi_count=15).robots
+    (wider,) = dyncov_ros.analyze(scenario(), density_map=tmp_path / "cells.csv").robots
+    assert (own.zeta_m, wider.zeta_m) == pytest.approx((0.765 * 20, 0.765 * 40))
 
 
 @pytest.mark.parametrize(

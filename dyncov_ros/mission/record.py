@@ -33,7 +33,8 @@ class RobotRecord:
 class PoiRecord:
     """`trace` holds (time, backlog) as known at the station, and is straight between them.
 
-    A POI is `neglected` if, at the end, the station has long heard of no visit to it.
+    A POI is `neglected` if, at the end, the station has long heard of no visit to it. It is
+    `kept_up` if its last visit cleared it, and its robot serves faster than its POIs grow.
     """
 
     name: str
@@ -42,6 +43,7 @@ class PoiRecord:
     visits: int = 0
     final_backlog: float = 0.0
     neglected: bool = False
+    kept_up: bool = False
 
     @property
     def bounded(self) -> bool | None:
@@ -54,6 +56,8 @@ class PoiRecord:
             return False
         if len(peaks) < 2:
             return None
+        if self.kept_up:
+            return True
         earlier = max(len(peaks) - max(len(peaks) // 3, 1), 1)
         rising = all(peaks[lap] > peaks[lap - 1] for lap in range(earlier, len(peaks)))
         if not rising or peaks[-1] <= max(peaks[:earlier]) * (1 + _SCATTER):

@@ -17,6 +17,7 @@ from dyncov_ros.mission.messages import (
 from dyncov_ros.mission.record import MissionRecord, PoiRecord, RobotRecord
 from dyncov_ros.mission.switching import routes
 from dyncov_ros.planning.plan import Cycle
+from dyncov_ros.scenario.poi import Poi
 from dyncov_ros.scenario.scenario import Scenario
 
 _log = logging.getLogger(__name__)
@@ -27,6 +28,7 @@ _PATIENCE_PERIODS = 50
 # In efficient mode the station may rightly learn of a visit almost two laps after the one before.
 _NEGLECT_LAPS = 2.5
 _MANOEUVRE_S = 5.0
+_CLEARED = 0.01
 _FLEET_TOPICS = (Topic.CHANNEL_MAP, Topic.PLAN, Topic.BACKLOG)
 _ROBOT_TOPICS = (Topic.STATUS, Topic.VISIT, Topic.CONNECTIVITY, Topic.LAP)
 
@@ -56,15 +58,10 @@ class Recorder(Agent):
     def close(self) -> MissionRecord:
         """The record, with the traces drawn up to its end."""
         record = self.record
-        for cycle in record.last_plan.plan.robots if record.last_plan else ():
-            laps = record.robots[cycle.name].laps[-1:]
-            lap_s = max(
-                self._expected_lap_s(cycle), *(lap.ended_s - lap.began_s for lap in laps), 0
-            )
-            for backlog in filter(None, (self._backlogs.get(stop.poi) for stop in cycle.stops)):
-                poi, unseen_s = record.pois[backlog.poi], record.duration_s - backlog.time_s
-                poi.final_backlog = backlog.at(record.duration_s)
-                poi.neglected = backlog.growth_rate > 0 and unseen_s > _NEGLECT_LAPS * lap_s
+        if record.last_plan:
+            pois = {poi.name: poi for poi in record.last_plan.pois}
+            for cycle in record.last_plan.plan.robots:
+                self._assess(cycle, [pois[stop.poi] for stop in cycle.stops if not stop.virtual])
         if self._detail_left > 0:
             self._end_detail()
         return record
@@ -83,6 +80,19 @@ class Recorder(Agent):
                 self._note_robot(record.robots[robot], body)
         if record.last_plan and self._periods:
             self._check_progress(now, record.last_plan)
+
+    def _assess(self, cycle: Cycle, pois: Sequence[Poi]) -> None:
+        record = self.record
+        robot = next(robot for robot in record.scenario.robots if robot.name == cycle.name)
+        load = sum(poi.growth_rate / poi.service_rate_of(robot) for poi in pois)
+        measured_s = [lap.ended_s - lap.began_s for lap in record.robots[robot.name].laps[-1:]]
+        patience_s = _NEGLECT_LAPS * max([self._expected_lap_s(cycle), *measured_s])
+        for backlog in filter(None, (self._backlogs.get(poi.name) for poi in pois)):
+            poi, unseen_s = record.pois[backlog.poi], record.duration_s - backlog.time_s
+            poi.final_backlog = backlog.at(record.duration_s)
+            poi.neglected = backlog.growth_rate > 0 and unseen_s > patience_s
+            cleared = backlog.backlog <= _CLEARED * max(poi.peak_backlog, default=0.0)
+            poi.kept_up = load < 1 and poi.visits > 0 and cleared
 
     def _expected_lap_s(self, cycle: Cycle) -> float:
         scenario = self.record.scenario

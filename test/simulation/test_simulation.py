@@ -315,6 +315,10 @@ def test_robots_patrol_an_office_floor_without_touching_a_wall(data, collisions)
         assert not simulation.travel.occupancy.is_occupied(track[:, None] + rim).any()
 
 
+def test_two_laps_show_that_a_fleet_keeps_up():
+    assert Watched(PAIR, 2).finish().bounded
+
+
 def test_a_mission_cut_short_gives_no_verdict():
     simulation = Watched(PAIR, 3)
     simulation.run(until_s=30)
