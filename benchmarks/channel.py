@@ -147,7 +147,7 @@ def scores(table):
 
 
 def run_map(data, survey, station, points):
-    """Seconds and peak megabytes of the whole command, and the mean gains that it wrote."""
+    """The whole command's seconds and resource usage, and the mean gains that it wrote."""
     scenario = yaml.safe_load((data / "campus.yaml").read_text())
     scenario["link"]["station"] = list(station)
     scenario["channel"] = {"survey": "survey.csv", "sender_power_dbm": 0}
@@ -165,7 +165,7 @@ def run_map(data, survey, station, points):
         if status:
             raise SystemExit("dyncov map failed")
         mean = np.loadtxt(folder / "out.csv", delimiter=",", skiprows=1, usecols=2)
-    return seconds, usage.ru_maxrss / 1024, mean
+    return seconds, usage, mean
 
 
 def speed(data):
@@ -191,9 +191,10 @@ def scale(data):
         np.maximum(survey.gain_db, np.quantile(survey.gain_db, floored), out=survey.gain_db)
         side = np.linspace(-half_width_m, half_width_m, 400)
         grid = np.stack(np.meshgrid(side, side), axis=-1).reshape(-1, 2)
-        seconds, megabytes, _ = run_map(data, survey, STATION, grid)
+        seconds, usage, _ = run_map(data, survey, STATION, grid)
         print(f"100,000 samples over {2 * half_width_m} m, {floored:.0%} at a floor, ", end="")
-        print(f"400 x 400 points: {seconds:.1f} s, {megabytes:.0f} MB", flush=True)
+        cpu_s, megabytes = usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024
+        print(f"400 x 400 points: {seconds:.1f} s, {cpu_s:.1f} s of CPU, {megabytes:.0f} MB")
 
     rng, truth = np.random.default_rng(0), SyntheticChannel(RAYLEIGH, STATION)
     channel = ChannelMap(scenario_at(data, STATION), synthetic(RAYLEIGH, 4000, 100, seed=0))
