@@ -45,12 +45,13 @@ def above(value, best):
 
 
 def described(run, best_j):
+    seconds = run.times if run.cpu_seconds else f"{run.seconds:.1f}"
     if run.status in ("optimal", "infeasible"):
-        return f"proved {run.status} in {run.seconds:.1f} s"
+        return f"proved {run.status} in {seconds} s"
     if run.objective_j is None:
-        return f"no plan in {run.seconds:.0f} s"
+        return f"no plan in {seconds} s"
     gap = f"gap {run.gap:.0%}" if run.lower_bound_j > 0 else "no bound"
-    return f"{above(run.objective_j, best_j)} above, {gap}, after {run.seconds:.0f} s"
+    return f"{above(run.objective_j, best_j)} above, {gap}, after {seconds} s"
 
 
 def beside_peers(bench, wanted):
@@ -70,8 +71,8 @@ def proofs(bench, wanted):
         cases = wanted(case for case in grid(pois, robots, (1, 2, 3)) if case[0] == family)
         if runs := [bench.plan(bench.generated(case), 60) for _, case in cases]:
             proved = sum(run.status in ("optimal", "infeasible") for run in runs)
-            seconds = [run.seconds for run in runs]
-            times = (f"{pick(seconds):.1f}" for pick in (statistics.median, max))
+            wall_s, cpu_s = [run.seconds for run in runs], [run.cpu_seconds for run in runs]
+            times = (f"{pick(wall_s):.1f} ({pick(cpu_s):.1f})" for pick in (statistics.median, max))
             memory = f"{max(run.megabytes for run in runs):.0f}"
             yield f"{pois}, {robots}", family, f"{proved} of {len(runs)}", *times, memory
 
@@ -82,9 +83,9 @@ def short_and_long(bench, cases, short_s, long_s):
         short, long = (bench.plan(bench.generated(case), limit) for limit in (short_s, long_s))
         yield (
             name,
-            *(f"{short.seconds:.2f}", above(short.objective_j, long.objective_j)),
+            *(short.times, above(short.objective_j, long.objective_j)),
             f"{short.megabytes:.0f}",
-            *(f"{long.seconds:.1f}", f"{long.gap:.2%}", f"{long.megabytes:.0f}"),
+            *(long.times, f"{long.gap:.2%}", f"{long.megabytes:.0f}"),
         )
 
 
@@ -98,22 +99,22 @@ def thousand(bench, wanted):
 
 def p_median(bench, wanted):
     yield "Cases", "Published value reached", "Mean above", "Most above", "Longest s"
-    excesses, seconds = [], []
+    excesses, runs = [], []
     for _, (name, cycles, best) in wanted(listed_in(bench.data / "tsplib/hpmp_best.csv")):
         run = bench.plan(bench.tsplib(name, int(cycles)), 4, "search")
         excesses.append(run.objective_j / float(best) - 1)
-        seconds.append(run.seconds)
+        runs.append(run)
     if excesses:
         reached = sum(excess < 1e-4 for excess in excesses)
         shares = (f"{pick(excesses):.3%}" for pick in (statistics.mean, max))
-        yield len(excesses), reached, *shares, f"{max(seconds):.1f}"
+        yield len(excesses), reached, *shares, max(runs, key=lambda run: run.seconds).times
 
 
 def one_robot(bench, wanted):
     yield "Case", "Above the published optimum", "Proved gap", "Seconds"
     for _, (name, best) in wanted(listed_in(bench.data / "tsplib/tsp_optima.csv")):
         run = bench.plan(bench.tsplib(name, 1), 9)
-        yield name, above(run.objective_j, float(best)), f"{run.gap:.2%}", f"{run.seconds:.1f}"
+        yield name, above(run.objective_j, float(best)), f"{run.gap:.2%}", run.times
 
 
 def replanning(bench, wanted):
@@ -127,14 +128,14 @@ def replanning(bench, wanted):
             "robot lost": {"robots": scenario.robots[1:]},
         }
         for change, fields in changes.items():
-            started = time.perf_counter()
+            started, cpu_started = time.perf_counter(), time.process_time()
             problem = build_problem(dataclasses.replace(scenario, **fields))
             plan = replan(problem, current)
-            seconds = time.perf_counter() - started
+            times = f"{time.perf_counter() - started:.2f} ({time.process_time() - cpu_started:.2f})"
             moved = sum([stop.poi for stop in c.stops] != routes[c.name] for c in plan.robots)
             fresh = solve(problem, solver="search", time_limit_s=1)
             excess = above(plan.objective_j, fresh.objective_j)
-            yield name, change, f"{seconds:.2f}", plan.status, moved, excess
+            yield name, change, times, plan.status, moved, excess
 
 
 def first_run(bench, wanted):
@@ -142,7 +143,7 @@ def first_run(bench, wanted):
     for name, case in wanted(diagonal(40, 4)[:1]):
         cache = str(bench.scratch / "cache")
         runs = [bench.plan(bench.generated(case), 60, XDG_CACHE_HOME=cache) for _ in range(2)]
-        yield name, *(f"{run.seconds:.1f}" for run in runs)
+        yield name, *(run.times for run in runs)
 
 
 TABLES = (beside_peers, proofs, hundred, thousand, p_median, one_robot, replanning, first_run)

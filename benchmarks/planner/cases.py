@@ -20,6 +20,12 @@ class Run:
     objective_j: float | None = None
     lower_bound_j: float = 0.0
     megabytes: float = 0.0
+    cpu_seconds: float = 0.0
+
+    @property
+    def times(self):
+        """Processor time shows how much of the two cores the run really had."""
+        return f"{self.seconds:.1f} ({self.cpu_seconds:.1f})"
 
     @property
     def gap(self):
@@ -83,10 +89,13 @@ class Bench:
         with subprocess.Popen(command, env=os.environ | variables, **quiet) as process:
             _, status, usage = os.wait4(process.pid, 0)
         seconds = time.perf_counter() - started
+        costs = {
+            "megabytes": usage.ru_maxrss / 1024,
+            "cpu_seconds": usage.ru_utime + usage.ru_stime,
+        }
         if code := os.waitstatus_to_exitcode(status):
-            return Run({3: "infeasible", 4: "no plan"}[code], seconds)
+            return Run({3: "infeasible", 4: "no plan"}[code], seconds, **costs)
         checker = [sys.executable, self.reference / "check_plan.py", scenario, output]
         subprocess.run(checker, check=True, stdout=subprocess.DEVNULL)
         plan = json.loads(output.read_text())
-        figures = plan["objective_j"], plan["lower_bound_j"], usage.ru_maxrss / 1024
-        return Run(plan["status"], seconds, *figures)
+        return Run(plan["status"], seconds, plan["objective_j"], plan["lower_bound_j"], **costs)

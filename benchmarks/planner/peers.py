@@ -1,6 +1,7 @@
 """Timed runs of the solvers that ours is compared with."""
 
 import json
+import os
 import subprocess
 import sys
 import time
@@ -25,6 +26,7 @@ def paper_program(scenario, seconds, engine):
 
 def cp_sat(scenario, seconds):
     command = [sys.executable, "-m", "benchmarks.planner.cp_sat", scenario, str(seconds)]
-    started = time.perf_counter()
+    started, before = time.perf_counter(), os.times().children_user
     status, *figures = json.loads(subprocess.check_output(command))
-    return Run(status, time.perf_counter() - started, *figures)
+    cpu_seconds = os.times().children_user - before
+    return Run(status, time.perf_counter() - started, *figures, cpu_seconds=cpu_seconds)

@@ -157,7 +157,7 @@ def _measured(
         positions = np.array([place.position for place in places], dtype=float)
         gains_db[unknown] = channel.predict(positions[unknown]).safe_gain_db
     power_w = scenario.link.needed_power_w(np.clip(gains_db, -MAX_LEVEL_DB, MAX_LEVEL_DB))
-    distances = np.ascontiguousarray(travel.distances(places), dtype=float)
+    distances = np.require(travel.distances(places), float, ["C", "W"])
     return Problem(scenario, travel, places, distances, power_w, channel)
 
 

@@ -39,8 +39,8 @@ class ColumnGeneration:
     def converge(self, target: float, memory: int, coarse: bool, budget: Budget) -> bool:
         """Raise the bound towards `target` while each POI may remember up to `memory` others.
 
-        A `coarse` run settles for less, to have some bound soon. Returns whether more memory and time
-        could raise it further.
+        A `coarse` run settles for less, to have some bound soon. Returns whether more memory and
+        time could raise it further.
         """
         level, rounds = 0, 0
         while not budget.spent:
