@@ -2,9 +2,11 @@
 
 import argparse
 import logging
+import signal
 from dataclasses import replace
 
 from dyncov_ros.cli.mission_options import add_mission_arguments, check_writable
+from dyncov_ros.planning.plan import Plan
 from dyncov_ros.planning.table import plan_table
 from dyncov_ros.report.results import closing_lines, write_results
 from dyncov_ros.scenario.load import load_scenario
@@ -33,7 +35,7 @@ def run(arguments: argparse.Namespace) -> None:
     )
     _log.info("predicting the channel and planning")
     simulation = Simulation(replace(scenario, mission=mission), arguments.periods)
-    print(plan_table(simulation.start()), end="\n\n", flush=True)
+    print(plan_table(_first_plan(simulation)), end="\n\n", flush=True)
     try:
         simulation.run()
     finally:
@@ -41,3 +43,20 @@ def run(arguments: argparse.Namespace) -> None:
         record = simulation.recorder.close()
         write_results(arguments.output, record, simulation.travel)
         print(closing_lines(record, arguments.output))
+
+
+def _first_plan(simulation: Simulation) -> Plan:
+    """The solver takes Ctrl-C as a request for its best plan so far, but here it ends all."""
+    cancel = simulation.planner.cancel
+
+    def interrupt(*_: object) -> None:
+        cancel.set()
+        raise KeyboardInterrupt
+
+    usual = signal.signal(signal.SIGINT, interrupt)
+    try:
+        return simulation.start()
+    finally:
+        signal.signal(signal.SIGINT, usual)
+        if cancel.is_set():
+            raise KeyboardInterrupt

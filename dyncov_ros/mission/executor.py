@@ -196,7 +196,8 @@ class Executor(Agent):
             # A service that is interrupted and taken up again is still one stop of the lap.
             self._arrived = True
             # What could not be sent is tried at each stop, also where the plan is silent.
-            sends = stop.tx_power_w > 0 or memory.owes_report
+            retries = memory.owes_report and not self._scenario.mission.fixed_power
+            sends = stop.tx_power_w > 0 or retries
             if sends:
                 self._radio.set_power(stop.tx_power_w or self._robot.max_tx_power_w)
             busy_s = arrived_s + (self._scenario.link.tx_duration_s if sends else 0.0)

@@ -12,6 +12,7 @@ from dyncov_ros.channel.channel_map import ChannelMap
 from dyncov_ros.channel.estimator import Prediction
 from dyncov_ros.channel.grid import Grid
 from dyncov_ros.channel.known_gains import places_of
+from dyncov_ros.channel.review import warn_of_unsurveyed_pois
 from dyncov_ros.mission.agent import Address, Agent, Health, Letter, Level, Topic
 from dyncov_ros.mission.documents import field_types
 from dyncov_ros.mission.forecast import Forecast
@@ -36,6 +37,7 @@ class Mapper(Agent):
             speaks=[Address(Topic.CHANNEL_MAP), Address(Topic.SAMPLES_STORED)],
         )
         self._channel = ChannelMap.from_scenario(scenario)
+        warn_of_unsurveyed_pois(self._channel, scenario)
         self._grid = Grid.around(scenario, _GRID_CELLS)
         self._listed = tuple(place.position for place in places_of(scenario))
         self._places = self._listed

@@ -3,7 +3,7 @@
 import logging
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from dyncov_ros.errors import InputError
@@ -153,7 +153,7 @@ class Station(Agent):
             return
         latest, news = contact.sort_out(report)
         for entry in news:
-            self._enter(contact, entry)
+            self._enter(now, contact, entry)
         self.unsaved |= latest or bool(news)
         if not latest:
             return
@@ -175,14 +175,14 @@ class Station(Agent):
         )
         self._send(Topic.ACK, ack, report.robot)
 
-    def _enter(self, contact: Contact, entry: LogEntry) -> None:
+    def _enter(self, now: float, contact: Contact, entry: LogEntry) -> None:
         for visit in entry.visits:
             if visit.poi not in self.accounts or not _is_sound(visit):
                 continue
             missed = [poi for poi in contact.missed if poi != visit.poi]
             contact.missed = tuple(missed if visit.reached else [*missed, visit.poi])
             if visit.reached:
-                self.accounts[visit.poi].record(visit)
+                self.accounts[visit.poi].record(_no_later_than(now, visit))
                 self._changed[visit.poi] = None
         for lap in entry.laps:
             if 0 < lap.speed_mps < math.inf and math.isfinite(lap.ended_s - lap.began_s):
@@ -234,6 +234,12 @@ class Station(Agent):
         if self._samples_due and self._books.samples.waiting:
             self._send(Topic.SAMPLES, self._books.samples.batch())
         self._changed, self._samples_due = {}, False
+
+
+def _no_later_than(now: float, visit: Visit) -> Visit:
+    """A robot's clock may have jumped, and a visit in the future would freeze its account."""
+    ahead_s = max(visit.ended_s - now, 0.0)
+    return replace(visit, began_s=visit.began_s - ahead_s, ended_s=visit.ended_s - ahead_s)
 
 
 def _is_sound(visit: Visit) -> bool:

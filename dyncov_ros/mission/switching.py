@@ -19,7 +19,9 @@ def routes(plan: Plan) -> dict[str, list[tuple[str, float, float]]]:
 
 def worth_searching(searched: Problem, problem: Problem, plan: Plan) -> bool:
     """Whether powers have moved enough, since the last search, for other cycles to pay."""
-    if not np.array_equal(searched.visits["heard"], problem.visits["heard"]):
+    heard, was_heard = problem.visits["heard"], searched.visits["heard"]
+    # A link that is lost matters only if it was in use, and then the plan is broken.
+    if (heard != was_heard if plan.status == "degraded" else heard > was_heard).any():
         return True
     scenario = problem.scenario
     moved_w = np.abs(problem.visits["tx_power_w"] - searched.visits["tx_power_w"])

@@ -69,6 +69,7 @@ class AgentNode(Node, Generic[_Agent]):
         self._shown_at = 0.0
         self._wants_turn = False
         self._mission_clock = ForwardClock()
+        self._booted_s = time.time() - time.monotonic()
         self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", RELIABLE)
         self._markers = self.create_publisher(MarkerArray, "/markers", RELIABLE)
 
@@ -228,8 +229,11 @@ class AgentNode(Node, Generic[_Agent]):
         self.save()
 
     def tick(self) -> None:
+        if not self.get_clock().ros_time_is_active:
+            # NTP may step the wall clock by years, which must not pass for years of backlog.
+            self.step(self._mission_clock.read(self._booted_s + time.monotonic()), [])
         # Simulated time reads zero until the first /clock message, which is no rewind.
-        if source_s := self.get_clock().now().nanoseconds * 1e-9:
+        elif source_s := self.get_clock().now().nanoseconds * 1e-9:
             self.step(self._mission_clock.read(source_s), [])
 
     def _decode(self, address: Address, codec: Codec, message: Any) -> None:

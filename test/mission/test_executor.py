@@ -203,3 +203,12 @@ def test_halting_ends_with_a_zero_velocity():
     bench = Bench(scenario())
     bench.run(10, until=driving(bench))
     assert bench.executor.halt() == [letter(Topic.VELOCITY, Velocity(), "r1")]
+
+
+def test_a_clock_that_jumps_ahead_does_not_freeze_the_stations_account():
+    bench = Bench(scenario())
+    bench.run(60, until=serving(bench, "p2"))
+    bench.clock_skew_s = 5000.0
+    bench.run(2)
+    assert bench.station.accounts["p2"].visits == 1
+    assert bench.station.accounts["p2"].current.time_s <= bench.now

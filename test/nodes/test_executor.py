@@ -1,12 +1,14 @@
 """The hardware side: an executor on a base that has no watchdog, with a station to report to."""
 
 import math
+import os
 import signal
 import time
 from dataclasses import replace
 
 import pytest
 import yaml
+from support.iw import CONNECTED, install_iw
 from support.ros import require_ros, write_scenario
 
 require_ros()
@@ -110,6 +112,19 @@ def test_an_executor_that_ends_leaves_its_robot_standing(patrol, ending):
         assert nodes.end(EXECUTOR, getattr(signal, ending)) == 0
     nodes.wait_for(lambda: not base.moving, "stop", 5)
     assert "Traceback" not in nodes.log(EXECUTOR)
+
+
+def test_an_iw_radio_is_set_for_each_transmission_and_its_readings_become_samples(
+    patrol, tmp_path, monkeypatch
+):
+    driver = install_iw(tmp_path, link=CONNECTED)
+    monkeypatch.setenv("PATH", f"{tmp_path}:{os.environ['PATH']}")
+    nodes, observer, _, _ = patrol(side_m=8.0, radio="iw", interface="wlan7")
+    samples = observer.listen(msg.RssiSample, "/r1/rssi")
+    nodes.wait_for(lambda: samples and driver()["dbm"] < 30, "sample at a lowered power")
+    assert samples[0].rssi_dbm == -58
+    assert nodes.end("r1/iw_radio", signal.SIGINT) == 0
+    assert driver()["calls"][-1] == ["dev", "wlan7", "set", "txpower", "auto"]
 
 
 def test_the_pose_can_come_from_tf(patrol):

@@ -1,6 +1,5 @@
-"""The nodes as they are started for Gazebo, with the test in the place of the bridge."""
-
 import signal
+import time
 
 import pytest
 from support.ros import require_ros, write_scenario
@@ -12,7 +11,9 @@ from nav_msgs.msg import Odometry
 from rosgraph_msgs.msg import Clock
 from std_msgs.msg import Header
 
+from dyncov_ros import msg, srv
 from dyncov_ros.nodes.convert import stamp_of
+from dyncov_ros.nodes.topics import LOGGED
 from dyncov_ros.scenario.load import load_scenario
 from dyncov_ros.simulation.gazebo.bridge import bridge_entries
 
@@ -50,3 +51,19 @@ def test_the_bridge_entries_are_the_topics_that_nodes_use_and_a_dead_executors_r
     nodes.wait_for(lambda: wheels and wheels[-1] != Twist(), "command to the wheels")
     nodes.end("r1/executor", signal.SIGKILL)
     nodes.wait_for(lambda: wheels[-1] == Twist(), "stop", 10)
+
+
+def test_services_reach_a_fleet_in_lockstep_that_is_held_to_a_speed(rig, tmp_path):
+    nodes, observer = rig(write_scenario(tmp_path), speed=20.0)
+    visits = observer.listen(msg.Visit, "/r1/visit", LOGGED)
+    status = observer.listen(msg.RobotStatus, "/r1/status", LOGGED)
+    began = time.monotonic()
+    nodes.start()
+    nodes.wait_for(lambda: visits, "visit")
+    assert observer.call(
+        srv.SetPoi, "/set_poi", poi=msg.Poi(name="new", x=9.0, growth_rate=1.0)
+    ).success
+    nodes.wait_for(lambda: any(visit.poi == "new" for visit in visits), "visit to the new POI")
+    assert observer.call(srv.CommandFleet, "/pause_fleet").success
+    nodes.wait_for(lambda: status[-1].activity == "paused", "pause")
+    assert status[-1].time_s < 20 * (time.monotonic() - began)
