@@ -22,6 +22,7 @@ from dyncov_ros.site.travel import Travel
 
 _log = logging.getLogger(__name__)
 _SPEED_TOLERANCE = 0.1
+_WALL_TIME_FROM_S = 1e9
 
 
 @dataclass
@@ -179,7 +180,7 @@ class Planner(Agent):
         if why or self._must_publish:
             return self._issue(now, problem, kept, *causes, *filter(None, [why]))
         if self._reasons:
-            _log.info("%.0f s: keeping the plan, though %s", now, "; ".join(self._reasons))
+            _log.info("%skeeping the plan, though %s", _when(now), "; ".join(self._reasons))
         self._kept, self._reasons, self._map_changed = kept, [], False
         return None
 
@@ -204,9 +205,14 @@ class Planner(Agent):
         rerouted = switching.routes(before.plan) != switching.routes(plan)
         broke = plan.status == "degraded" and (rerouted or before.plan.status != "degraded")
         level = logging.INFO if rerouted or broke else logging.DEBUG
-        _log.log(level, "%.0f s: plan %d, because %s", now, version, reason)
+        _log.log(level, "%splan %d, because %s", _when(now), version, reason)
         if broke:
             _log.warning("no plan fits, so the fleet does its best: %s", " ".join(plan.notes))
+
+
+def _when(now: float) -> str:
+    """Simulated time, for the log. Wall time counts from 1970, and the log has it already."""
+    return f"{now:.0f} s: " if now < _WALL_TIME_FROM_S else ""
 
 
 def _virtual_stops(plan: Plan, pois: Sequence[Poi]) -> tuple[Place, ...]:
