@@ -33,11 +33,13 @@ class KnownGains:
         return known, self.survey.gain_db[nearest[known]]
 
     def at(self, point: Point) -> float | None:
-        """The stated gain at one point, if there is one."""
+        """The stated gain at one point, if there is one. Of places that coincide, the highest."""
         if self._tree is None:
             return None
         squared = ((self.survey.positions - point) ** 2).sum(axis=1)
-        nearest = squared.argmin()
+        least = squared.min()
         return (
-            float(self.survey.gain_db[nearest]) if squared[nearest] <= self._radius_m**2 else None
+            float(self.survey.gain_db[squared == least].max())
+            if least <= self._radius_m**2
+            else None
         )

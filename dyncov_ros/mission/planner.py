@@ -45,6 +45,7 @@ class Planner(Agent):
         self._automatic = scenario.mission.replans_unasked
         self._memory = _Memory()
         self._forecast: Forecast | None = None
+        self._fleet = FleetState(())
         self._searched: Problem | None = None
         self._kept: Plan | None = None
         self._reasons: list[str] = []
@@ -118,16 +119,16 @@ class Planner(Agent):
             if topic is Topic.CHANNEL_MAP:
                 self._forecast, self._map_changed = body, self._automatic
             elif self._automatic:
-                self._observe(body)
+                self._fleet = body
         if self._forecast is None:
             return
-        if self.issued is None:
-            problem = self._problem(fresh_candidates=True)
-            if problem:
-                first = solve(problem, repeatable=True, cancel=self.cancel)
-                self._issue(now, problem, first, "first plan")
-                self._searched = problem
-        elif self._reasons or self._map_changed:
+        # The first plan is for the scenario as written, so that only that has to be feasible.
+        if self.issued is None and (problem := self._problem(fresh_candidates=True)):
+            first = solve(problem, repeatable=True, cancel=self.cancel)
+            self._issue(now, problem, first, "first plan")
+            self._searched = problem
+        self._observe(self._fleet)
+        if self.issued and (self._reasons or self._map_changed):
             self._reconsider(now, self.issued.plan)
 
     def _observe(self, fleet: FleetState) -> None:

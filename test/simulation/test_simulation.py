@@ -331,3 +331,10 @@ def test_a_mission_goes_on_until_a_lost_robots_pois_are_served():
     record = simulation.finish()
     assert record.complete
     assert {visit.poi for visit in simulation.bodies(Topic.VISIT, "r1")} == set(record.pois)
+
+
+def test_planned_powers_get_through_at_coincident_pois_that_state_different_gains():
+    base = scenario()
+    base = replace(base, pois=(*base.pois, poi("twin", 20, 0, gain_db=-30)))
+    done = Watched(base, 2).finish().robots["r1"]
+    assert done.tx_delivered == done.tx_attempts > 0
