@@ -93,6 +93,14 @@ def hundred(bench, wanted):
     return short_and_long(bench, wanted(grid(100, 8, [1])), QUICK_S, 59)
 
 
+def start_up(bench, wanted):
+    yield "Case", "Quickest of 7 short runs, s", "Median, s"
+    for name, case in wanted(diagonal(100, 8)):
+        runs = [bench.plan(bench.generated(case), QUICK_S) for _ in range(7)]
+        runs.sort(key=lambda run: run.seconds)
+        yield name, *(f"{run.seconds:.2f} ({run.cpu_seconds:.2f})" for run in (runs[0], runs[3]))
+
+
 def thousand(bench, wanted):
     return short_and_long(bench, wanted(diagonal(1000, 40)), 9, 100)
 
@@ -146,7 +154,17 @@ def first_run(bench, wanted):
         yield name, *(run.times for run in runs)
 
 
-TABLES = (beside_peers, proofs, hundred, thousand, p_median, one_robot, replanning, first_run)
+TABLES = (
+    beside_peers,
+    proofs,
+    hundred,
+    start_up,
+    thousand,
+    p_median,
+    one_robot,
+    replanning,
+    first_run,
+)
 
 
 def main():

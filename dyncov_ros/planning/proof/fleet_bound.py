@@ -22,7 +22,7 @@ _WIDEST_PRICE = 30.0
 
 def fleet_bound_j(problem: Problem, tours: Tours, budget: Budget) -> float:
     """Infinite if there is no plan. `tours`, feasible or not, only guide the computation."""
-    count, robots = problem.poi_count, problem.robots
+    robots = problem.robots
     apart = poi_distances(problem)
     length_m = least_length_m(problem, apart, sum(map(problem.length_m, tours)), budget)
     per_metre_j = float((robots["weight"] * robots["driving_j_per_metre"]).min())
@@ -30,16 +30,19 @@ def fleet_bound_j(problem: Problem, tours: Tours, budget: Budget) -> float:
     totals = np.array([length_m, np.sqrt(_leg_shares_m(apart) * growth).sum(), growth.sum()])
     moving_j = max(per_metre_j * length_m, _priced_bound_j(problem, totals))
     bound_j = (moving_j + _standing_and_sending_j(problem)) * (1 - 1e-9)
-    radio_j = robots["tx_duration_s"] * problem.visits["tx_power_w"][:, :count].sum(axis=1)
-    radio_j += robots["tx_duration_s"] * problem.visits["tx_power_w"].max(axis=1)
-    watts = np.maximum(
-        robots["stopped_power_w"], robots["driving_j_per_metre"] / robots["seconds_per_metre"]
-    )
-    period_s = robots["max_period_s"][0]
-    most_j = np.minimum(
-        robots["budget_j"], watts * period_s + radio_j if math.isfinite(period_s) else math.inf
-    )
-    return math.inf if bound_j > (robots["weight"] * most_j).sum() * (1 + 1e-9) else bound_j
+    return math.inf if bound_j > _ceiling_j(problem) * (1 + 1e-9) else bound_j
+
+
+def _ceiling_j(problem: Problem) -> float:
+    """The most that any plan within the limits can cost."""
+    robots, period_s = problem.robots, problem.robots["max_period_s"][0]
+    most_j = robots["budget_j"]
+    if math.isfinite(period_s):
+        driving_w = robots["driving_j_per_metre"] / robots["seconds_per_metre"]
+        radio_j = robots["tx_duration_s"] * problem.visits["tx_power_w"].sum(axis=1)
+        lap_j = np.maximum(robots["stopped_power_w"], driving_w) * period_s + radio_j
+        most_j = np.minimum(most_j, lap_j)
+    return float(robots["weight"] @ most_j)
 
 
 def _standing_and_sending_j(problem: Problem) -> float:

@@ -37,9 +37,8 @@ class Pool:
         tours = {}
         for index in chosen:
             places = pricer.places[self.cycles[index][self.cycles[index] != END]]
-            tours[waiting[self.kinds[index]].pop(0)] = (
-                tuple(np.roll(places, -places.argmin()).tolist()) if len(places) else ()
-            )
+            first = places.argmin() if len(places) else 0
+            tours[waiting[self.kinds[index]].pop(0)] = tuple(np.roll(places, -first).tolist())
         return tuple(tours[robot] for robot in sorted(tours))
 
 

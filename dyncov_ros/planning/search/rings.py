@@ -1,4 +1,8 @@
-"""Changing the rings of stops while keeping their sums true."""
+"""Changing the rings of stops while keeping their sums true.
+
+Here and in the other kernels, `+ 0` widens a record's narrow integer to 64 bits, as numba's `int`
+does not. Otherwise each subroutine would be compiled once for every mix of widths.
+"""
 
 from dyncov_ros.compiled import inlined, subroutine
 from dyncov_ros.planning.problem import Records

@@ -50,9 +50,9 @@ def sums_of(cycle: Any) -> Any:
         cycle["load"],
         cycle["margin_s"],
         cycle["tx_power_w"],
-        int(cycle["pois"]) + 0,
-        int(cycle["heard"]) + 0,
-        int(cycle["strangers"]) + 0,
+        cycle["pois"] + 0,
+        cycle["heard"] + 0,
+        cycle["strangers"] + 0,
     )
 
 

@@ -15,6 +15,7 @@ from dyncov_ros.planning.search.state import Instance, Workshop, instance_of, st
 _SLICE_S = 0.01
 _GROWTH = 1.3
 _ARRIVALS = 6
+_STERNER = 4.0
 # Temperatures, in legs: to start from scratch, from a good solution or near it, and to end with.
 _HOT, _WARM, _COOL, _COLD, _FROZEN = 1.5, 0.8, 0.15, 0.07, 0.005
 _FREEZING_SHARE = 0.04
@@ -44,6 +45,8 @@ class Search:
         self._seed = seed
         self._rounds = 0
         self._unit_j = leg_cost_j(problem, self._instance)
+        per_metre_j = problem.robots["weight"] * problem.robots["driving_j_per_metre"]
+        self._crossing_j = per_metre_j.max() * problem.distances[0].max()
         self._step_s = (3 + 0.002 * problem.poi_count + 0.05 * len(problem.robots)) * 1e-6
         self._empty: Tours = ((),) * len(problem.robots)
         self.best = self._anneal(start or self._empty, _COLD, Budget(0), 0)
@@ -65,9 +68,8 @@ class Search:
     def sketch(self, budget: Budget) -> None:
         """A first, short round. Its work is fixed, so it is done even if the clock has run out."""
         seconds = min(5e-4 * self._problem.poi_count, 0.3)
-        self.improve(
-            budget.part(seconds) if budget.repeatable else budget.extra(seconds, repeatable=True)
-        )
+        fixed = budget.extra(seconds, repeatable=True)
+        self.improve(budget.part(seconds) if budget.repeatable else fixed)
 
     def run(self, budget: Budget) -> None:
         """Anneal in ever longer rounds until `budget` is spent or the search has converged."""
@@ -105,7 +107,11 @@ class Search:
         cycle_j = unit_j * max(problem.poi_count / len(problem.robots), 2)
         dials = np.zeros(1, dtype=DIALS)
         dials["penalty"], dials["lowest_penalty"] = 2 * cycle_j, 0.1 * cycle_j
-        dials["ranking_penalty"] = 1e4 * cycle_j
+        dials["ranking_penalty"] = max(1e4 * cycle_j, 1e3 * self._crossing_j)
+        if self._rounds and self.best.breaks_limits:
+            # Start sterner in each round, until one finds a plan.
+            sterner = dials["penalty"] * _STERNER ** min(self._rounds - 1, 20)
+            dials["penalty"] = np.minimum(sterner, dials["ranking_penalty"])
         dials["best_cost"] = dials["best_excess"] = math.inf
         steps = max(int(min(_SLICE_S, budget.seconds / 30) / self._step_s), 1)
         while True:
@@ -122,9 +128,10 @@ class Search:
 
 def leg_cost_j(problem: Problem, instance: Instance) -> float:
     """About what the leg to a near POI adds to the objective: the scale of the search's moves."""
-    near = instance.neighbours[:, 1:5]
-    legs_m = np.take_along_axis(problem.distances[: len(near)], near.astype(int), axis=1)
-    leg_m = float(legs_m.mean()) if legs_m.size else 0.0
+    near = instance.neighbours.astype(int)
+    legs_m = np.take_along_axis(problem.distances[: len(near)], near, axis=1).mean(axis=0)
+    # Where POIs lie in heaps, the nearest say nothing of the legs that matter.
+    leg_m = max(legs_m[1:5].mean(), 0.02 * legs_m[-1]) if len(near) > 1 else 0.0
     robots, visits = problem.robots, problem.visits[:, : problem.poi_count]
     load = min(float(visits["load"].sum(axis=1).mean()) / len(robots), 0.9)
     standing_s = leg_m * robots["seconds_per_metre"] * load / (1 - load)

@@ -56,6 +56,13 @@ def test_moves_a_robot_from_one_cluster_to_another():
     )
 
 
+def test_pays_whatever_it_takes_to_keep_to_the_limits():
+    # Staying at a heap costs next to nothing, but each robot has time for 33 POIs only.
+    heaps = pois_at([(0, 0)] * 50 + [(10_000, 0)] * 10, growth_rate=3)
+    problem = problem_of(heaps, [robot("a"), robot("b")])
+    assert not searched(problem, 0.3).best.breaks_limits
+
+
 def test_stops_by_itself_once_it_has_converged():
     assert searched(build_problem(scattered(12, 2)), math.inf).has_converged
 
