@@ -12,6 +12,7 @@ from dyncov_ros.errors import InputError
 from dyncov_ros.planning.options import DEFAULT_TIME_LIMIT_S, Solver
 
 _FIGURE_ENDINGS = (".png", ".svg", ".pdf")
+_OBJECTS_BETWEEN_COLLECTIONS = 500_000
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -44,18 +45,14 @@ def run(arguments: argparse.Namespace) -> None:
         raise InputError(f"{arguments.output}: the plan would overwrite its own scenario")
     # Collecting garbage among the many objects that numba and SciPy define would take a third of
     # a short run, as they load and again on exit.
-    gc.disable()
-    try:
-        from dyncov_ros.planning.plan_file import write_plan
-        from dyncov_ros.planning.problem import build_problem, channel_for
-        from dyncov_ros.planning.solve import solve
-        from dyncov_ros.planning.table import plan_table
-        from dyncov_ros.scenario.load import load_scenario
-        from dyncov_ros.site.travel import travel_on
-    finally:
-        gc.freeze()
-        gc.enable()
-        atexit.register(gc.freeze)
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    atexit.register(gc.freeze)
+    from dyncov_ros.planning.plan_file import write_plan
+    from dyncov_ros.planning.problem import build_problem, channel_for
+    from dyncov_ros.planning.solve import solve
+    from dyncov_ros.planning.table import plan_table
+    from dyncov_ros.scenario.load import load_scenario
+    from dyncov_ros.site.travel import travel_on
 
     scenario = load_scenario(arguments.scenario)
     channel, travel = channel_for(scenario), travel_on(scenario.site)
