@@ -67,6 +67,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         arguments = _parser(words[0] if words else None).parse_args(words)
         return arguments.run(arguments) or 0
+    except SystemExit as request:
+        return int(request.code or 0)
     except DyncovError as error:
         print(f"error: {error}", file=sys.stderr)
         return error.exit_status

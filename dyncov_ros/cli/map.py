@@ -8,6 +8,7 @@ import numpy as np
 from dyncov_ros.arrays import Floats
 from dyncov_ros.channel.channel_map import ChannelMap
 from dyncov_ros.channel.review import describe, warn_of_unsurveyed_pois
+from dyncov_ros.cli.arguments import figure_file, output_file
 from dyncov_ros.errors import InputError
 from dyncov_ros.files import write_atomically
 from dyncov_ros.scenario.load import load_scenario
@@ -15,7 +16,6 @@ from dyncov_ros.scenario.points_file import read_points
 from dyncov_ros.scenario.scenario import Scenario
 
 _COLUMNS = ("x", "y", "mean_gain_db", "sigma_db", "safe_gain_db", "tx_power_w")
-_FIGURE_ENDINGS = (".png", ".svg", ".pdf")
 _MOST_PRINTED_ROWS = 40
 
 
@@ -25,11 +25,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--at", type=Path, metavar="POINTS.csv", help="where to predict (default: at the POIs)"
     )
     parser.add_argument(
-        "-o", "--output", type=Path, metavar="OUT.csv", help=f"write {', '.join(_COLUMNS)}"
+        "-o", "--output", type=output_file, metavar="OUT.csv", help=f"write {', '.join(_COLUMNS)}"
     )
     parser.add_argument(
         "--plot",
-        type=Path,
+        type=figure_file,
         metavar="FILE",
         help="draw the mean, the uncertainty and the needed power, as .png, .svg or .pdf",
     )
@@ -61,14 +61,10 @@ def run(arguments: argparse.Namespace) -> None:
 
 
 def _check_targets(arguments: argparse.Namespace, scenario: Scenario) -> None:
-    """Refuse, before the fit, a file that cannot be written or that is one of the inputs."""
-    if arguments.plot and arguments.plot.suffix.lower() not in _FIGURE_ENDINGS:
-        raise InputError(f"{arguments.plot}: --plot must end in {', '.join(_FIGURE_ENDINGS)}")
+    """Refuse, before the fit, to write a file that is one of the inputs."""
     inputs = (arguments.scenario, arguments.at, scenario.channel and scenario.channel.survey)
     taken = {path.resolve() for path in inputs if path}
     for target in filter(None, (arguments.output, arguments.plot)):
-        if target.is_dir():
-            raise InputError(f"{target}: is a folder; name a file")
         if target.resolve() in taken:
             raise InputError(f"{target}: this command already uses that file; name another")
         taken.add(target.resolve())

@@ -8,16 +8,18 @@ import time
 from pathlib import Path
 from typing import get_args
 
+from dyncov_ros.cli.arguments import figure_file, output_file
 from dyncov_ros.errors import InputError
 from dyncov_ros.planning.options import DEFAULT_TIME_LIMIT_S, Solver
 
-_FIGURE_ENDINGS = (".png", ".svg", ".pdf")
 _OBJECTS_BETWEEN_COLLECTIONS = 500_000
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("scenario", type=Path, help="the scenario file")
-    parser.add_argument("-o", "--output", type=_file, metavar="PLAN.json", help="write the plan")
+    parser.add_argument(
+        "-o", "--output", type=output_file, metavar="PLAN.json", help="write the plan"
+    )
     parser.add_argument(
         "--solver",
         choices=get_args(Solver),
@@ -35,7 +37,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--seed", type=int, default=0, metavar="N", help="seeds the search")
     parser.add_argument(
-        "--plot", type=_figure, metavar="FILE", help="draw the plan, as .png, .svg or .pdf"
+        "--plot", type=figure_file, metavar="FILE", help="draw the plan, as .png, .svg or .pdf"
     )
 
 
@@ -56,6 +58,10 @@ def run(arguments: argparse.Namespace) -> None:
 
     scenario = load_scenario(arguments.scenario)
     channel, travel = channel_for(scenario), travel_on(scenario.site)
+    if channel is not None:
+        from dyncov_ros.channel.review import warn_of_unsurveyed_pois
+
+        warn_of_unsurveyed_pois(channel, scenario)
     problem = build_problem(scenario, channel, travel)
     # The limit is on the whole command, but solving gets a share even after a slow start.
     left_s = max(
@@ -81,15 +87,3 @@ def _seconds(text: str) -> float:
     if not 0 < seconds < math.inf:
         raise argparse.ArgumentTypeError(f"must be a number of seconds above 0, not {text}")
     return seconds
-
-
-def _file(text: str) -> Path:
-    if Path(text).is_dir():
-        raise argparse.ArgumentTypeError(f"{text} is a folder; name a file")
-    return Path(text)
-
-
-def _figure(text: str) -> Path:
-    if Path(text).suffix.lower() not in _FIGURE_ENDINGS:
-        raise argparse.ArgumentTypeError(f"{text} must end in {', '.join(_FIGURE_ENDINGS)}")
-    return _file(text)

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.spatial.distance import cdist
 
 from dyncov_ros.arrays import Bools, Floats, Point
 from dyncov_ros.scenario.poi import Place
@@ -18,8 +17,12 @@ class Travel:
 
     def distances(self, places: Sequence[Place]) -> Floats:
         """The symmetric matrix of path lengths. An unreachable place is an InputError."""
-        points = np.array([place.position for place in places]).reshape(-1, 2)
-        return np.asarray(cdist(points, points))
+        x, y = np.array([place.position for place in places], dtype=float).reshape(-1, 2).T
+        # Not SciPy's cdist, whose import would take a tenth of a short `dyncov plan`.
+        distances = np.empty((len(x), len(x)))
+        for index, row in enumerate(distances):
+            np.hypot(x - x[index], y - y[index], out=row)
+        return distances
 
     def path(self, start: Point, goal: Point) -> tuple[Point, ...]:
         """The corners of the way from `start` to `goal`, both included."""

@@ -72,9 +72,7 @@ def test_prints_a_table_and_draws_the_plan(tmp_path, capsys):
     "options", [["--plot", "plan.gif"], ["--time-limit", "0"], ["--time-limit", "nan"], ["-o", "."]]
 )
 def test_refuses_a_bad_option_before_solving(tmp_path, capsys, options):
-    with pytest.raises(SystemExit) as raised:
-        main(["plan", str(tmp_path / "unread.yaml"), *options])
-    assert raised.value.code == 2
+    assert main(["plan", str(tmp_path / "unread.yaml"), *options]) == 2
     assert options[1] in capsys.readouterr().err
 
 
