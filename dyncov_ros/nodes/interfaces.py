@@ -50,7 +50,7 @@ def ensure_interfaces() -> None:
             fcntl.flock(lock, fcntl.LOCK_EX)
             if not prefix.is_dir():
                 _log.info("building the ROS messages, once: this takes about a minute")
-                build_interfaces(_sources(), prefix)
+                _build_from_a_copy(prefix)
     except OSError as error:
         advice = "set XDG_CACHE_HOME to a folder that you can write to"
         raise DyncovError(f"cannot build the messages in {prefix}: {error}; {advice}") from error
@@ -107,6 +107,17 @@ def load_interfaces(prefix: Path) -> Path:
     for library in sorted(prefix.glob("lib/*__rosidl_typesupport*_c.so")):
         ctypes.CDLL(str(library))
     return next(prefix.glob("l*/**/*-packages"))
+
+
+def _build_from_a_copy(prefix: Path) -> None:
+    """CMake refuses NumPy's headers from below its source folder, as in a checkout's .venv."""
+    with tempfile.TemporaryDirectory(dir=prefix.parent) as copy:
+        for part in ("msg", "srv", "resource", "CMakeLists.txt", "package.xml"):
+            for source in filter(Path.is_file, [_sources() / part, *(_sources() / part).glob("*")]):
+                target = copy / source.relative_to(_sources())
+                target.parent.mkdir(exist_ok=True)
+                target.write_bytes(source.read_bytes())
+        build_interfaces(Path(copy), prefix)
 
 
 def _importable() -> bool:
