@@ -192,7 +192,7 @@ class Planner(Agent):
         return newly_broken or switching.worth_searching(self._searched, problem, kept)
 
     def _issue(self, now: float, problem: Problem, plan: Plan, *reasons: str) -> None:
-        before = self.issued
+        before, asked = self.issued, bool(self._reasons)
         self._kept = plan
         if self._scenario.mission.fixed_power:
             plan = switching.with_fixed_power(plan)
@@ -205,7 +205,7 @@ class Planner(Agent):
         # Changes of power alone come often while the map is young, and would drown the rest.
         rerouted = switching.routes(before.plan) != switching.routes(plan)
         broke = plan.status == "degraded" and (rerouted or before.plan.status != "degraded")
-        level = logging.INFO if rerouted or broke else logging.DEBUG
+        level = logging.INFO if rerouted or broke or asked else logging.DEBUG
         _log.log(level, "%splan %d, because %s", _when(now), version, reason)
         if broke:
             _log.warning("no plan fits, so the fleet does its best: %s", " ".join(plan.notes))

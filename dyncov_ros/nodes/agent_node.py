@@ -109,7 +109,9 @@ class AgentNode(Node, Generic[_Agent]):
     def advertise(self, address: Address, path: str, codec: Codec, frame: str = MAP_FRAME) -> None:
         qos = WIRES[address.topic].qos
         # A reliable publisher suits every subscriber, and costs best-effort ones nothing.
-        qos = LOGGED if self.lockstep else RELIABLE if qos is SENSOR else qos
+        qos = (
+            LOGGED if self.lockstep else RELIABLE if qos.reliability == SENSOR.reliability else qos
+        )
         publisher = self.create_publisher(codec.ros_type, path, qos)
 
         def send(body: Any) -> None:

@@ -14,6 +14,8 @@ LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 LOGGED = QoSProfile(depth=64, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 RELIABLE = QoSProfile(depth=10)
 SENSOR = qos_profile_sensor_data
+# Each sample counts, unlike each pose, and a bag that is played sends them in bursts.
+SENSOR_BURSTS = QoSProfile(depth=1000, reliability=SENSOR.reliability)
 
 
 class Wire(NamedTuple):
@@ -31,7 +33,7 @@ WIRES = {
     Topic.SAMPLES: Wire(codec_of(messages.SampleBatch), LATCHED),
     Topic.SAMPLES_STORED: Wire(codec_of(messages.SampleReceipt), LATCHED),
     Topic.REPORTS: Wire(codec_of(messages.Report), QoSProfile(depth=100)),
-    Topic.RSSI: Wire(codec_of(messages.Sample), SENSOR, external=True),
+    Topic.RSSI: Wire(codec_of(messages.Sample), SENSOR_BURSTS, external=True),
     Topic.ACK: Wire(codec_of(messages.Ack), RELIABLE),
     Topic.UPLINK: Wire(codec_of(messages.Report), RELIABLE),
     Topic.DOWNLINK: Wire(codec_of(messages.Ack), RELIABLE),

@@ -37,3 +37,15 @@ def test_each_sample_is_stored_once_though_batches_and_receipts_come_late_or_nev
     queue.release(receipts[-1])
     assert dict(mapper.health().values)["samples"] == 40 + 30
     assert not queue.waiting
+
+
+def test_samples_from_elsewhere_are_taken_up_unless_invalid():
+    mapper = Mapper(BASE)
+    before = mapper.step(0.0)[-1].body.at_places.mean_gain_db[0]
+    levels = [-90.0, -91.0, -89.0, float("nan"), 0.0, 12.0]
+    for second, level in enumerate(levels):
+        mapper.step(20.0 * second, [letter(Topic.RSSI, Sample("", 0.0, 0.0, 0.0, level, 20.0))])
+    values = dict(mapper.health().values)
+    assert (values["samples"], values["invalid samples"]) == (43, 3)
+    mapper.step(200.0, [letter(Topic.RSSI, Sample("", 0.0, 0.0, 0.0, -90.0, 20.0))])
+    assert mapper.step(mapper.wake_at)[-1].body.at_places.mean_gain_db[0] < before - 20

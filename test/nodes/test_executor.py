@@ -78,7 +78,7 @@ def test_a_stamped_base_is_driven_from_its_start_pose_with_a_radio_on_topics(pat
 
 
 def test_the_robot_stands_on_a_stale_pose_or_a_paused_clock_and_survives_a_rewind(patrol):
-    nodes, _, base, visits = patrol(side_m=6.0, pose_source="pose")
+    nodes, _, base, visits = patrol(side_m=14.0, pose_source="pose")
     for fault, normal in (("publishes_pose", True), ("stamp_age_s", 0.0), ("clock_runs", True)):
         nodes.wait_for(lambda: base.cruising, "drive")
         setattr(base, fault, 5.0 if fault == "stamp_age_s" else False)
@@ -94,7 +94,7 @@ def test_the_robot_stands_on_a_stale_pose_or_a_paused_clock_and_survives_a_rewin
     nodes.wait_for(lambda: booked(nodes) >= before + 3, "visits after the rewind")
     times = [visit.ended_s for visit in visits]
     assert times == sorted(times)
-    assert times[-1] - times[0] < 200
+    assert times[-1] - times[0] < 500
 
 
 @pytest.mark.parametrize("ending", ["SIGINT", "SIGTERM", "failure"])

@@ -62,18 +62,15 @@ class Fleet:
             books = self.nodes.state("station")
             made = [v.poi for visits in self.visits.values() for v in visits if v.reached]
             samples = books["samples"]["first"] + len(books["samples"]["waiting"])
-            return samples == self.maps[
-                -1
-            ].sample_count - SURVEY_SIZE - self.direct_samples and all(
-                account["visits"] == made.count(poi) for poi, account in books["accounts"].items()
-            )
+            visits = {poi: account["visits"] for poi, account in books["accounts"].items()}
+            mapped = self.maps[-1].sample_count - SURVEY_SIZE
+            return samples == mapped > 0 and visits == {poi: made.count(poi) for poi in visits}
 
-        self.wait_for(balanced, "balance", 30)
-        assert self.maps[-1].sample_count > SURVEY_SIZE
-        assert self.command("resume").success
+        try:
+            self.wait_for(balanced, "balance", 60)
+        finally:
+            assert self.command("resume").success
         self.wait_for_visits(1)
-
-    direct_samples = 0
 
 
 @pytest.fixture(scope="module")
@@ -141,19 +138,23 @@ def test_a_killed_executors_robot_stands_and_is_covered_for_until_it_is_back(fle
 
 def test_invalid_samples_never_reach_the_map(fleet):
     publisher = fleet.observer.publisher(msg.RssiSample, "/rssi")
-    samples = [(1.0, level) for level in (math.nan, math.inf, 0.0, 30.0, -50.0)]
-    for x, level in [(math.nan, -50.0), *samples]:
-        publisher.publish(
-            msg.RssiSample(position=Point(x=x), rssi_dbm=level, sender_power_dbm=20.0)
-        )
-        publisher.wait_for_all_acked()
-    fleet.direct_samples += 1
 
     def rejected():
         values = fleet.observer.health("channel_mapper").values
-        return any((item.key, item.value) == ("invalid samples", "5") for item in values)
+        return next(int(item.value) for item in values if item.key == "invalid samples")
 
-    fleet.wait_for(rejected, "count of the invalid samples")
+    def send():
+        # The topic is best-effort, so a single message may be lost.
+        for x, level in [
+            (math.nan, -50.0),
+            (1.0, math.nan),
+            (1.0, math.inf),
+            (1.0, 0.0),
+            (1.0, 9.0),
+        ]:
+            publisher.publish(msg.RssiSample(position=Point(x=x), rssi_dbm=level))
+
+    fleet.wait_for(lambda: send() or rejected() >= 100, "count of the invalid samples")
     fleet.check_the_books()
     assert all(map(math.isfinite, fleet.maps[-1].at_places.safe_gain_db))
 

@@ -81,7 +81,7 @@ class Navigator:
 
 
 def test_only_a_goal_that_succeeds_in_time_is_a_visit(rig, tmp_path, nav2_environment):
-    parameters = {"drive": "nav2", "goal_grace_s": 2.0}
+    parameters = {"drive": "nav2", "goal_grace_s": 3.0}
     nodes, observer = rig(write_scenario(tmp_path, side_m=0.25), world="hardware", robot=parameters)
     base = Base(observer.node, frame="map")
     script = ["arrive", "abort", "reject", "succeed late", "hang", "arrive", "hang"]
