@@ -47,7 +47,7 @@ class PoiRecord:
 
     @property
     def bounded(self) -> bool | None:
-        """Whether the peaks have levelled off; None where the laps are too few to tell.
+        """Whether it is kept up or its peaks have levelled off; None if it is too early to tell.
 
         A peak that rises once and stays, as after a robot is lost, has levelled off.
         """

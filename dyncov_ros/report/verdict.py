@@ -62,7 +62,7 @@ def backlog(record: MissionRecord) -> Finding:
         value = f"{verdicts.count(None):,} of {len(pois):,} undecided"
         detail += " Run more laps to see the peaks level off."
     else:
-        value, detail = "Bounded", f"The peaks have levelled off at every POI. {detail}"
+        value, detail = "Bounded", f"The robots keep up at every POI. {detail}"
     return Finding("Backlog", value, detail, headline(record)[0])
 
 
