@@ -35,8 +35,9 @@ def run(arguments: argparse.Namespace) -> None:
     )
     _log.info("predicting the channel and planning")
     simulation = Simulation(replace(scenario, mission=mission), arguments.periods)
-    print(plan_table(_first_plan(simulation)), end="\n\n", flush=True)
+    plan = _first_plan(simulation)
     try:
+        print(plan_table(plan), end="\n\n", flush=True)
         simulation.run()
     finally:
         # After Ctrl-C too, the laps so far are worth keeping.
