@@ -230,6 +230,9 @@ def _poi_to_ros(poi: Poi) -> msg.Poi:
         yaw_rad_known=poi.yaw_rad is not None,
         yaw_rad=float(poi.yaw_rad or 0.0),
         max_revisit_s=float(poi.max_revisit_s) if poi.max_revisit_s < math.inf else 0.0,
+        actions=list(poi.actions),
+        max_delay_s=float(poi.max_delay_s) if poi.max_delay_s < math.inf else 0.0,
+        max_backlog=float(poi.max_backlog) if poi.max_backlog < math.inf else 0.0,
     )
 
 
@@ -246,6 +249,9 @@ def _poi_from_ros(poi: msg.Poi) -> Poi:
         visit_s=poi.visit_s,
         yaw_rad=poi.yaw_rad if poi.yaw_rad_known or poi.yaw_rad else None,
         max_revisit_s=poi.max_revisit_s or math.inf,
+        actions=tuple(poi.actions),
+        max_delay_s=poi.max_delay_s or math.inf,
+        max_backlog=poi.max_backlog or math.inf,
     )
 
 

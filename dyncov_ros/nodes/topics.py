@@ -5,7 +5,7 @@ from typing import NamedTuple
 from rclpy.qos import DurabilityPolicy, QoSProfile, qos_profile_sensor_data
 
 from dyncov_ros.nodes.convert import BATTERY, FORECAST, NUMBER, POSITIONS, TEXT, Codec, codec_of
-from dyncov_ros.protocol import goals, messages, scan
+from dyncov_ros.protocol import goals, messages, results, scan
 from dyncov_ros.protocol.agent import Topic
 
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
@@ -65,4 +65,11 @@ TOPIC_SPECS = {
     Topic.LAP: TopicSpec(codec_of(messages.Lap), LOGGED),
     Topic.SERVICE: TopicSpec(codec_of(messages.ServiceEvent), RELIABLE),
     Topic.MEASURED_BACKLOG: TopicSpec(codec_of(messages.MeasuredBacklog), SENSOR, external=True),
+    Topic.INCIDENTS: TopicSpec(codec_of(messages.Incident), LOGGED),
+    Topic.WORK_GOAL: TopicSpec(codec_of(results.WorkGoal), RELIABLE),
+    Topic.WORK_RESULT: TopicSpec(codec_of(results.WorkResult), RELIABLE),
+    Topic.UPLOADS: TopicSpec(codec_of(results.Uploads), LATCHED),
+    Topic.UPLOADED: TopicSpec(codec_of(results.Receipt), LOGGED),
+    Topic.RECEIVED: TopicSpec(codec_of(results.Receipt), LOGGED),
+    Topic.OBSERVATIONS: TopicSpec(codec_of(results.Observation), LOGGED),
 }

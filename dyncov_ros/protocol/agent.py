@@ -20,6 +20,9 @@ class Topic(Enum):
     SAMPLES_STORED = "samples_stored"
     REPORTS = "reports"
     RSSI = "rssi"
+    INCIDENTS = "incidents"
+    RECEIVED = "parcels_received"
+    OBSERVATIONS = "observations"
 
     ACK = "ack"
     UPLINK = "radio/uplink"
@@ -44,6 +47,10 @@ class Topic(Enum):
     LAP = "lap"
     SERVICE = "payload/service"
     MEASURED_BACKLOG = "payload/backlog"
+    WORK_GOAL = "work_goal"
+    WORK_RESULT = "work_result"
+    UPLOADS = "uploads"
+    UPLOADED = "uploaded"
 
     # Enum's own hash is Python code, which a simulation would run for every envelope.
     __hash__ = object.__hash__

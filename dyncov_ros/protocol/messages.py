@@ -17,7 +17,8 @@ LONGEST_BEACON_INTERVAL_S = 30.0
 NO_BATTERY = -1.0
 # A robot that does anything else waits, or is off its cycle, and sends beacons.
 LAP_ACTIVITIES = ("driving", "serving", "sending", "skipping")
-EventKind = Literal["arrive", "leave", "skip", "deliver", "dock", "undock"]
+EventKind = Literal["arrive", "leave", "skip", "deliver", "dock", "undock", "result", "fail"]
+IncidentKind = Literal["outage", "robot_lost", "dock_fault", "command", "work_failed", "data_lost"]
 
 
 class Mode(IntEnum):
@@ -394,6 +395,21 @@ class Overview:
     robots: tuple[RobotView, ...]
     pois: tuple[PoiView, ...]
     docks_out_of_order: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, slots=True)
+class Incident:
+    """Something that the station saw go wrong, or was told to do.
+
+    It is told when it is noticed, with no `until_s` unless it took no time, and again when it is
+    over. `kind`, `who` and `from_s` identify it. `who` is a robot, dock or POI, or empty for all.
+    """
+
+    kind: IncidentKind
+    who: str
+    from_s: float
+    until_s: float | None = None
+    detail: str = ""
 
 
 @dataclass(frozen=True, slots=True)

@@ -42,6 +42,7 @@ def _check_names(scenario: Scenario) -> None:
     known = {
         "robot": dict.fromkeys(robot.name for robot in scenario.robots),
         "dock": dict.fromkeys(dock.name for dock in scenario.docks),
+        "action": dict.fromkeys(scenario.actions),
     }
 
     def check(where: str, kind: str, name: str) -> None:
@@ -52,6 +53,13 @@ def _check_names(scenario: Scenario) -> None:
     for index, poi in enumerate(scenario.pois):
         for name in poi.service_rate:
             check(f"pois[{index}].service_rate", "robot", name)
+    for group, kind in (("pois", "action"), ("robots", "action"), ("docks", "robot")):
+        for index, member in enumerate(getattr(scenario, group)):
+            for name in getattr(member, f"{kind}s") or ():
+                check(f"{group}[{index}].{kind}s", kind, name)
+    if isinstance(charges := scenario.simulation.start_charge, dict):
+        for name in charges:
+            check("simulation.start_charge", "robot", name)
     for group, kind in (
         ("breakdowns", "robot"),
         ("weak_batteries", "robot"),

@@ -1,7 +1,9 @@
 """The radio link, and the stations at its far end."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Annotated, TypeVar
 
 import numpy as np
@@ -38,6 +40,14 @@ class BaseStation(Section):
 
 
 @dataclass(frozen=True, kw_only=True)
+class Rate(Section):
+    """A step of the link's speed."""
+
+    snr_db: float = key("The signal-to-noise ratio from which this rate holds.")
+    bytes_per_s: float = key("What gets through, headers and repeats aside.", above=0)
+
+
+@dataclass(frozen=True, kw_only=True)
 class Link(Section):
     """What a transmission needs in order to arrive: equation (2) of the paper."""
 
@@ -51,6 +61,7 @@ class Link(Section):
     confidence: float = key(
         "Least chance that a transmission arrives.", 0.95, at_least=0.5, below=1
     )
+    rates: tuple[Rate, ...] = key("How fast uploads go. Without it they take no time.", ())
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -64,6 +75,10 @@ class Link(Section):
                 cause = f"the name {quoted(station.name)} is repeated; each must be unique"
                 raise FieldError(f"stations[{index}].name", cause)
             names.add(station.name)
+        for slower, faster in pairwise(sorted(self.rates, key=lambda rate: rate.snr_db)):
+            if faster.snr_db == slower.snr_db or faster.bytes_per_s < slower.bytes_per_s:
+                cause = f"has {faster.bytes_per_s:g} at {faster.snr_db:g} dB; each rate needs an"
+                raise FieldError("rates", f"{cause} snr_db of its own, and none may fall with it")
 
     @property
     def all_stations(self) -> tuple[BaseStation, ...]:
@@ -86,3 +101,15 @@ class Link(Section):
     def needed_gain_db(self, power_w: float) -> float:
         """The least gain at which this TX power, above zero, gets through."""
         return self.snr_threshold_db + self.noise_dbm - 30 - 10 * float(np.log10(power_w))
+
+    def snr_db(self, power_w: float, gain_db: float) -> float:
+        return self.snr_threshold_db + gain_db - self.needed_gain_db(power_w)
+
+    def bytes_per_s(self, snr_db: float) -> float:
+        """The speed of an upload: 0 below the threshold or every rate, infinite without rates."""
+        # Equation (2) holds with equality at a planned power, where rounding must not decide.
+        snr_db += 1e-6
+        if snr_db < self.snr_threshold_db:
+            return 0.0
+        reached = (rate.bytes_per_s for rate in self.rates if snr_db >= rate.snr_db)
+        return max(reached, default=0.0 if self.rates else math.inf)

@@ -42,9 +42,16 @@ class Poi(Place):
     visit_s: float = key("A fixed time at each visit, before the backlog.", 0.0, at_least=0)
     yaw_rad: float | None = key("The heading that the robot takes here.", None)
     max_revisit_s: float = key("Longest time from one arrival here to the next.", math.inf, above=0)
+    actions: tuple[str, ...] = key("The work to do at each visit, by its names in actions.", ())
+    max_delay_s: float = key("In place of the scenario's max_delay_s.", math.inf, above=0)
+    max_backlog: float = key("The most that may lie here, as in a logger.", math.inf, above=0)
 
     def service_rate_of(self, robot: Robot) -> float:
         return self.service_rate.get(robot.name, robot.service_rate)
+
+    def suits(self, robot: Robot) -> bool:
+        """Whether the robot can do all the work here."""
+        return robot.actions is None or set(self.actions) <= set(robot.actions)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -54,3 +61,7 @@ class Dock(Place):
     charging_power_w: float = key("What reaches the battery of each robot.", above=0)
     yaw_rad: float | None = key("The heading of a docked robot.", None)
     slots: int = key("How many robots can charge at once.", 1, at_least=1)
+    robots: tuple[str, ...] | None = key("Who may use it. By default all.", None)
+
+    def admits(self, robot: str) -> bool:
+        return self.robots is None or robot in self.robots

@@ -27,11 +27,18 @@ class Robot(Section):
     max_turn_rate_radps: float = key("Top turning speed.", 1.5, above=0)
     max_acceleration_mps2: float = key("For speeding up and braking.", math.inf, above=0)
     stop_overhead_s: float = key("Lost at each stop, as to a navigation stack.", 0.0, at_least=0)
-    battery_wh: float | None = key("The battery's capacity. It starts full.", None, above=0)
+    battery_wh: float | None = key("The battery's capacity.", None, above=0)
     battery_reserve: float = key("The share that is never to be used.", 0.2, at_least=0, below=1)
     start: Annotated[tuple[float, ...] | None, Position("yaw_rad")] = key(
         "Where the robot starts: x, y and optionally a yaw in radians.", None
     )
+    resting_power_w: float | None = key(
+        "Drawn while waiting off a dock, landed or asleep. By default stopped_power_w.",
+        None,
+        at_least=0,
+    )
+    actions: tuple[str, ...] | None = key("The work that it can do. By default all.", None)
+    storage_bytes: float = key("Room for results that wait for the link.", math.inf, above=0)
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -43,3 +50,7 @@ class Robot(Section):
         if self.battery_wh is None:
             return math.inf
         return self.battery_wh * JOULES_PER_WH * (1 - self.battery_reserve)
+
+    @property
+    def waiting_power_w(self) -> float:
+        return self.stopped_power_w if self.resting_power_w is None else self.resting_power_w

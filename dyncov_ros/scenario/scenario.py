@@ -1,11 +1,12 @@
 """The whole problem."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
 
+from dyncov_ros.scenario.action import Action
 from dyncov_ros.scenario.channel_settings import ChannelSettings
 from dyncov_ros.scenario.fields import FieldError, Section, key
 from dyncov_ros.scenario.geography import GeoPoint
@@ -51,6 +52,11 @@ class Scenario(Section):
     virtual_pois: tuple[Place, ...] | Literal["auto"] = key(
         "Optional places to transmit from in efficient mode; auto finds them on the map.", ()
     )
+    actions: Mapping[str, Action] = key("The work that can be done at a POI, by name.", {})
+    max_delay_s: float = key(
+        "Longest time from an arrival until the station holds its whole result.", math.inf, above=0
+    )
+    bytes_per_backlog: float = key("To upload for each unit that is served.", 0.0, at_least=0)
     channel: ChannelSettings | None = key("Needed unless every POI has gain_db.", None)
     site: Site = key("Walls. Without a map, robots drive in straight lines.", Site())
     mission: MissionSettings = key("Execution and replanning.", MissionSettings())
@@ -72,6 +78,20 @@ class Scenario(Section):
     def revisit_limit_s(self, poi: Poi) -> float:
         """The longest that may pass from one arrival at `poi` to the next."""
         return min(poi.max_revisit_s, self.max_period_s)
+
+    def delay_limit_s(self, poi: Poi) -> float:
+        """The longest that the result of a visit to `poi` may take to reach the station."""
+        return poi.max_delay_s if math.isfinite(poi.max_delay_s) else self.max_delay_s
+
+    def expected_bytes(self, poi: Poi) -> float:
+        """What the actions of one visit give, without the backlog."""
+        return sum(self.actions[name].bytes for name in poi.actions)
+
+    @property
+    def has_results(self) -> bool:
+        """Whether visits give results, whose way to the station is followed."""
+        delays_s = map(self.delay_limit_s, self.pois)
+        return bool(self.actions or self.bytes_per_backlog) or any(map(math.isfinite, delays_s))
 
 
 def _check_unique(**groups: Sequence[Robot | Place]) -> None:

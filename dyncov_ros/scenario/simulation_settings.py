@@ -1,6 +1,7 @@
 """The truth in a simulation, hidden from the planner."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Literal
 
@@ -68,6 +69,24 @@ class WeakBattery(Section):
 
 
 @dataclass(frozen=True, kw_only=True)
+class Network(Section):
+    """What the link does to packets while the signal is good enough."""
+
+    delay_s: float = key("How long a packet takes, each way.", 0.0, at_least=0, at_most=60)
+    loss: float = key("The share of packets that is lost, each way.", 0.0, at_least=0, below=1)
+    reconnect_s: float = key("To associate again after a time out of reach.", 0.0, at_least=0)
+
+
+@dataclass(frozen=True, kw_only=True)
+class GaugeErrors(Section):
+    """How a battery's reading differs from its charge, in shares of the capacity."""
+
+    sag: float = key("It reads this much lower under load.", 0.0, at_least=0, below=1)
+    noise: float = key("The standard deviation of each reading.", 0.0, at_least=0, below=1)
+    glitches_per_hour: float = key("How often it reads wildly for a moment.", 0.0, at_least=0)
+
+
+@dataclass(frozen=True, kw_only=True)
 class SimulationSettings(Section):
     """The `simulation` section."""
 
@@ -86,3 +105,15 @@ class SimulationSettings(Section):
     outages: tuple[Outage, ...] = key("Times in which the station is down.", ())
     dock_faults: tuple[DockFault, ...] = key("Docks that fail during the mission.", ())
     weak_batteries: tuple[WeakBattery, ...] = key("Batteries that are worse than stated.", ())
+    network: Network = key("Delay and loss on the link. By default there is none.", Network())
+    gauge: GaugeErrors = key("Errors of the battery's reading. By default none.", GaugeErrors())
+    start_charge: float | Mapping[str, float] = key(
+        "The share of its battery that each robot starts with, or one for each name.",
+        1.0,
+        above=0,
+        at_most=1,
+    )
+
+    def start_charge_of(self, robot: str) -> float:
+        charge = self.start_charge
+        return charge.get(robot, 1.0) if isinstance(charge, Mapping) else charge
