@@ -12,3 +12,5 @@ bool yaw_rad_known           # whether the robot is to take a heading here
 float64 yaw_rad
 string station               # the one that hears best here, where there are several
 float64 revisit_s            # planned time since the arrival here before this one
+float64 upload_s             # planned time to upload results here, after the dwell
+float64 delay_s              # planned time from the arrival until the station holds its result

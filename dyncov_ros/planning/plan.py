@@ -13,6 +13,10 @@ class Stop:
     `dwell_s` includes the POI's `visit_s`. At a `dock`, it is the time to charge.
     `revisit_s` is the time since the arrival here before this one. `station` is the one that hears
     best here, where there are several.
+
+    A robot sends where `tx_power_w` is above 0. There it stands for `upload_s` after its dwell, to
+    upload the results that it holds. `delay_s` is the time from the arrival until the station
+    holds this visit's result, and 0 where a visit gives none.
     """
 
     poi: str
@@ -26,6 +30,8 @@ class Stop:
     yaw_rad: float | None = None
     station: str = ""
     revisit_s: float = 0.0
+    upload_s: float = 0.0
+    delay_s: float = 0.0
 
     @property
     def position(self) -> Point:
@@ -42,6 +48,11 @@ class Cycle:
 
     A POI may stand several times among the stops. `driven_period_s` is the period with turning,
     braking and the time to transmit, whatever the plan's timing; 0 where it is not known.
+    `out_of_reach_s` is the longest time for which the station cannot count on reaching the robot,
+    and `held_bytes` the most that it holds of results.
+
+    Robots that share a cycle have the same stops, period and `leader`, which names the first of
+    them and is empty for a robot on its own. Each reaches a stop `offset_s` after the leader.
     """
 
     name: str
@@ -50,6 +61,10 @@ class Cycle:
     energy_j: float
     stops: tuple[Stop, ...]
     driven_period_s: float = 0.0
+    out_of_reach_s: float = 0.0
+    held_bytes: float = 0.0
+    leader: str = ""
+    offset_s: float = 0.0
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -17,7 +17,16 @@ _CHOICES = {
     "timing": ("ideal", "driven"),
     "objective": ("energy", "revisit"),
 }
-_STOP_DEFAULTS = {"virtual": False, "dock": False, "via": [], "station": ""}
+# What older files lack.
+_STOP_DEFAULTS = {
+    "virtual": False,
+    "dock": False,
+    "via": [],
+    "station": "",
+    "upload_s": 0.0,
+    "delay_s": 0.0,
+}
+_CYCLE_DEFAULTS = dict.fromkeys(("driven_period_s", "out_of_reach_s", "held_bytes", "offset_s"), 0)
 _KIND_NAMES = {str: "text", list: "a list", bool: "true or false", dict: "an object"}
 
 
@@ -69,18 +78,19 @@ def _plain(value: Any) -> Any:
 
 
 def _cycle(document: dict[str, Any], where: str) -> Cycle:
-    keys = ("length_m", "period_s", "energy_j", "driven_period_s")
-    numbers = _numbers({"driven_period_s": 0.0, **document}, keys, where)
+    keys = ("length_m", "period_s", "energy_j", *_CYCLE_DEFAULTS)
+    numbers = _numbers(_CYCLE_DEFAULTS | document, keys, where)
     defaults = {**_STOP_DEFAULTS, "revisit_s": numbers["period_s"]}
     return Cycle(
         name=_field(document, "name", str, where),
+        leader=_field({"leader": "", **document}, "leader", str, where),
         stops=tuple(_stop(defaults | s, at) for s, at in _items(document, "stops", dict, where)),
         **numbers,
     )
 
 
 def _stop(document: dict[str, Any], where: str) -> Stop:
-    keys = ["x", "y", "dwell_s", "tx_power_w", "revisit_s"]
+    keys = ["x", "y", "dwell_s", "tx_power_w", "revisit_s", "upload_s", "delay_s"]
     if document.get("yaw_rad") is not None:
         keys.append("yaw_rad")
     return Stop(
