@@ -7,9 +7,9 @@ from typing import Literal
 
 from scipy.special import betaincinv
 
-from dyncov_ros.report.wording import change, duration, figure, figure_below, percentage, proved_gap
+from dyncov_ros.report.wording import change, figure, figure_below, percentage, proved_gap
 from dyncov_ros.station.record import MissionRecord, PoiRecord
-from dyncov_ros.wording import counted, listed
+from dyncov_ros.wording import counted, duration, listed
 
 Tone = Literal["good", "bad", "open", "plain"]
 

@@ -10,9 +10,10 @@ from dyncov_ros.arrays import Floats
 from dyncov_ros.planning.plan import Cycle
 from dyncov_ros.report.chart import Axis, Frame, by_lap
 from dyncov_ros.report.findings import highest_backlog, revisit_limits
-from dyncov_ros.report.wording import duration, percentage
+from dyncov_ros.report.wording import percentage
 from dyncov_ros.scenario.robot import Robot
 from dyncov_ros.station.record import MissionRecord, PoiRecord, RobotRecord
+from dyncov_ros.wording import duration
 
 _COLUMNS = 700
 # More teeth than this run together in a small chart.
@@ -43,7 +44,7 @@ def revisit_charts(record: MissionRecord) -> list[LimitChart]:
         worst_s, limit_s = poi.revisits.worst_s, limits_s.get(poi.name, math.inf)
         limited = math.isfinite(limit_s)
         frame = Frame(time, Axis.up_to(1.1 * max(worst_s, limit_s if limited else 0.0)))
-        notes = [f"limit {duration(limit_s, worst_s)}"] if limited else []
+        notes = [f"limit {duration(limit_s)}"] if limited else []
         notes += [f"{poi.revisits.late:,} late"] * bool(poi.revisits.late)
         notes += [f"heard by {stations[poi.name]}"] if stations.get(poi.name) else []
         return LimitChart(

@@ -25,7 +25,7 @@ from dyncov_ros.site.travel import Travel
 from dyncov_ros.station.history import clock_text
 from dyncov_ros.station.record import MissionRecord, RobotRecord
 from dyncov_ros.version import __version__
-from dyncov_ros.wording import counted
+from dyncov_ros.wording import counted, duration
 
 _PACKAGE = "dyncov_ros.report"
 
@@ -72,7 +72,7 @@ def environment(*packages: str) -> Environment:
     )
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
     environment.filters.update(
-        counted=counted, duration=wording.duration, figure=wording.figure, label=scene.label
+        counted=counted, duration=duration, figure=wording.figure, label=scene.label
     )
     environment.globals.update(
         version=__version__,

@@ -24,11 +24,11 @@ from dyncov_ros.report import scene
 from dyncov_ros.report.figure_file import save_figure
 from dyncov_ros.report.palette import CHANNEL_RAMP, HATCH, INK, UNIQUE_PENS, UNMAPPED, Pen, pens_for
 from dyncov_ros.report.scene import wall_pixels, walls_in
-from dyncov_ros.report.wording import duration, figure, proved_gap
+from dyncov_ros.report.wording import figure, proved_gap
 from dyncov_ros.scenario.scenario import Scenario
 from dyncov_ros.site.occupancy import OccupancyMap
 from dyncov_ros.site.travel import Travel
-from dyncov_ros.wording import counted
+from dyncov_ros.wording import counted, duration
 
 _CHANNEL_CELLS = 140
 _MAP_INCHES = 5.6

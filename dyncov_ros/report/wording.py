@@ -5,6 +5,7 @@ from collections.abc import Callable
 from decimal import ROUND_FLOOR, Context
 
 from dyncov_ros.planning.plan import Plan
+from dyncov_ros.wording import duration as duration
 
 
 def figure(value: float, digits: int = 3) -> str:
@@ -28,12 +29,6 @@ def time_unit(span_s: float) -> tuple[float, str]:
         if span_s >= 3 * length_s:
             return length_s, symbol
     return 1, "s"
-
-
-def duration(span_s: float, like_s: float = 0.0) -> str:
-    """In the unit that suits it, or that suits `like_s`, for spans that stand side by side."""
-    length_s, symbol = time_unit(like_s or span_s)
-    return f"{figure(span_s / length_s)} {symbol}"
 
 
 def proved_gap(plan: Plan) -> str | None:

@@ -12,7 +12,7 @@ from dyncov_ros.protocol.messages import NO_BATTERY, Event, IssuedPlan, Lap, Ove
 from dyncov_ros.scenario.poi import Poi
 from dyncov_ros.scenario.robot import Robot
 from dyncov_ros.scenario.scenario import Scenario
-from dyncov_ros.wording import counted, listed
+from dyncov_ros.wording import counted, duration, listed
 
 # A limit counts as broken when it is passed by more than this share.
 TOLERANCE = 0.02
@@ -80,7 +80,7 @@ def late(scenario: Scenario, poi: Poi, wait_s: float) -> Breach | None:
     if not exceeds(wait_s, limit_s):
         return None
     key = "max_revisit_s" if poi.max_revisit_s <= scenario.max_period_s else "max_period_s"
-    text = f"waited {amount(wait_s)} s for a visit, where {amount(limit_s)} s is allowed"
+    text = f"waited {duration(wait_s)} for a visit, where {duration(limit_s)} is allowed"
     return Breach(key, poi.name, wait_s, limit_s, text)
 
 
@@ -371,7 +371,7 @@ class Judge:
 def _silent(robot: str, silence_s: float, allowed_s: float) -> Breach | None:
     if not exceeds(silence_s, allowed_s):
         return None
-    text = f"was not heard for {amount(silence_s)} s, where {amount(allowed_s)} s is allowed"
+    text = f"was not heard for {duration(silence_s)}, where {duration(allowed_s)} is allowed"
     return Breach("link", robot, silence_s, allowed_s, text)
 
 

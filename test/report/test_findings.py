@@ -94,7 +94,7 @@ def test_an_idle_robot_is_no_cause_for_caution():
 def test_without_a_full_lap_nothing_is_called_measured():
     record = replace(steady(scenario(), laps=0), complete=False, duration_s=30.0)
     assert findings.energy(record).detail.startswith("As planned")
-    assert findings.cautions(record) == ["The mission was stopped after 30.0 s."]
+    assert findings.cautions(record) == ["The mission was stopped after 30 s."]
 
 
 def test_growing_backlogs_are_named():

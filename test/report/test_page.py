@@ -65,5 +65,5 @@ def test_a_thousand_pois_with_many_laps_and_replans_stay_under_10_mb():
     record.last_plan, record.plan_count = record.plans[-1], 20_000
     page = render_report(record, Travel())
     assert len(page.encode()) < 10_000_000
-    assert "cover the first 25.0 min of 13.9 h" in page
+    assert "cover the first 25 min of 13 h 53 min" in page
     assert "Not listed: 19739 later replans" in page

@@ -46,7 +46,7 @@ def test_a_cycle_follows_its_corners_and_marks_each_kind_of_stop():
     assert keys[0].get_xydata().tolist() == [[20, 20], [-9, 30], [0, 0], [20, 0], [20, 20]]
     assert axes.get_xlim()[0] < -9
     assert [text.get_text().strip() for text in axes.legend(handles=keys).get_texts()] == [
-        "_one: 1.00 J in 100 s",
+        "_one: 1.00 J in 1 min 40 s",
         "spare: idle",
         "POI",
         "POI, transmits",

@@ -99,7 +99,7 @@ def test_a_breach_in_progress_is_an_error_on_the_diagnostics():
     bench.run(300)
     health = bench.station.health()
     assert health.level is Severity.ERROR
-    assert "where 130 s is allowed" in health.message
+    assert "where 2 min 10 s is allowed" in health.message
     assert "r1 is overdue" in health.message
 
 
