@@ -1,1 +1,1 @@
-"""Real radios."""
+"""Real radios, cameras and other sensors."""

@@ -1,5 +1,6 @@
 """The executor node."""
 
+from collections.abc import Iterable
 from functools import partial
 from typing import Any
 
@@ -7,10 +8,12 @@ from std_srvs.srv import Trigger
 from visualization_msgs.msg import Marker
 
 from dyncov_ros.nodes.dock_clients import dock_client
+from dyncov_ros.nodes.payload import Payload
 from dyncov_ros.nodes.robot_node import RobotNode
-from dyncov_ros.protocol.agent import Address, Topic
+from dyncov_ros.protocol.agent import Address, Envelope, Topic
 from dyncov_ros.protocol.goals import DockAction, DockGoal, DockResult
 from dyncov_ros.protocol.messages import MODE_VERBS, Mode
+from dyncov_ros.protocol.results import WorkGoal
 from dyncov_ros.robot.executor import Executor
 
 _RADIOS = ("simulated", "iw", "topic")
@@ -28,6 +31,7 @@ class ExecutorNode(RobotNode[Executor]):
         if not self._simulated:
             self._dock = dock_client(self, name, self.base, self.map_frame)
             self._connect_charging()
+        self._connect_payload()
         approach_m = self._dock.approach_m if self._dock else 0.0
         executor = Executor(
             self.scenario, self.robot, self.drive, self._simulated, self.epoch, approach_m
@@ -43,6 +47,9 @@ class ExecutorNode(RobotNode[Executor]):
             self._transmitter = body
         super().receive(address, body)
 
+    def send(self, envelopes: Iterable[Envelope]) -> None:
+        super().send(e for e in envelopes if not self._keeps(e.body))
+
     def markers(self) -> list[Marker]:
         pose, name = self.agent.pose, self.robot.name
         if pose is None:
@@ -55,6 +62,7 @@ class ExecutorNode(RobotNode[Executor]):
         super().make_safe()
         if self._dock:
             self._dock.cancel_all_and_wait()
+        self._payload.cancel_all_and_wait()
 
     def _connect_charging(self) -> None:
         """To a real base. The simulator plays battery and dock on the fleet's own topics."""
@@ -69,6 +77,31 @@ class ExecutorNode(RobotNode[Executor]):
         self.subscribe(battery, f"{self.base}/battery_state")
         self.send_by(goal, self._dock.handle if self._dock else arrived)
         self.custom_addresses += [battery, goal, result]
+
+    def _connect_payload(self) -> None:
+        """To the robot's own sensors and tools. The simulator does the work that is left."""
+        camera = self.parameter("camera", False, "Take real snapshots in a simulation.")
+        name, able = self.robot.name, self.robot.actions
+        self._real_actions = {
+            key: action
+            for key, action in self.scenario.actions.items()
+            if (able is None or key in able)
+            and (not self._simulated or (camera and action.snapshot))
+        }
+        self._payload = Payload(self, name, self.base, self._real_actions)
+        if not self._simulated:
+            self.custom_addresses += [
+                Address(t, name) for t in (Topic.WORK_GOAL, Topic.WORK_RESULT)
+            ]
+
+    def _keeps(self, body: Any) -> bool:
+        """Hand a goal to the payload, and return whether the simulator is not to hear of it."""
+        if not isinstance(body, WorkGoal):
+            return False
+        is_real = not self._simulated or body.action in self._real_actions
+        if is_real or not body.action:
+            self._payload.handle(body)
+        return is_real
 
     def _command(self, mode: Mode, _: Trigger.Request) -> None:
         self.agent.command(mode)

@@ -20,7 +20,8 @@ from dyncov_ros.files import cache_folder
 
 _log = logging.getLogger(__name__)
 _PACKAGE = Path(__file__).parents[1]
-_SOURCES = ("msg", "srv", "resource", "CMakeLists.txt", "package.xml")
+_KINDS = ("action", "msg", "srv")
+_SOURCES = (*_KINDS, "resource", "CMakeLists.txt", "package.xml")
 
 
 def missing_prerequisite() -> str | None:
@@ -143,8 +144,9 @@ def _prefix() -> Path:
     rclpy = find_spec("rclpy")
     setting = (sys.version, rclpy and rclpy.origin, *map(_version, ("rclpy", "numpy")))
     digest = hashlib.sha256(repr(setting).encode())
-    for file in sorted([*_sources().glob("msg/*.msg"), *_sources().glob("srv/*.srv")]):
-        digest.update(file.name.encode() + file.read_bytes())
+    for kind in _KINDS:
+        for file in sorted(_sources().glob(f"{kind}/*.{kind}")):
+            digest.update(file.name.encode() + file.read_bytes())
     return cache_folder() / "interfaces" / digest.hexdigest()[:16]
 
 
