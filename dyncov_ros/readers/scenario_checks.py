@@ -4,7 +4,7 @@ A scenario that is merely infeasible passes them: the planner explains that bett
 made when a Scenario is built, because replanning drops robots that other keys still name.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -28,6 +28,7 @@ def is_bag(path: Path) -> bool:
 def cross_check(scenario: Scenario) -> None:
     """Raise FieldError where keys contradict each other or name what does not exist."""
     _check_names(scenario)
+    _check_commands(scenario)
     _check_limits(scenario)
     _check_stations(scenario)
     if scenario.channel is None:
@@ -46,9 +47,7 @@ def _check_names(scenario: Scenario) -> None:
     }
 
     def check(where: str, kind: str, name: str) -> None:
-        if name not in known[kind]:
-            advice = suggestion(name, known[kind]) if known[kind] else f"there are no {kind}s"
-            raise FieldError(where, f"no {kind} is named {quoted(name)}; {advice}")
+        _check_known(where, kind, name, known[kind])
 
     for index, poi in enumerate(scenario.pois):
         for name in poi.service_rate:
@@ -67,6 +66,44 @@ def _check_names(scenario: Scenario) -> None:
     ):
         for index, mishap in enumerate(getattr(scenario.simulation, group)):
             check(f"simulation.{group}[{index}].{kind}", kind, getattr(mishap, kind))
+    for index, command in enumerate(scenario.simulation.commands):
+        if command.robot:
+            check(f"simulation.commands[{index}].robot", "robot", command.robot)
+        for name in command.actions or ():
+            check(f"simulation.commands[{index}].actions", "action", name)
+
+
+def _check_known(where: str, kind: str, name: str, known: Collection[str]) -> None:
+    if name not in known:
+        plural = f"{kind}es" if kind.endswith("ch") else f"{kind}s"
+        advice = suggestion(name, known) if known else f"there are no {plural}"
+        raise FieldError(where, f"no {kind} is named {quoted(name)}; {advice}")
+
+
+def _check_commands(scenario: Scenario) -> None:
+    """Each scripted command must name what exists by its time."""
+    known = {
+        "POI": dict.fromkeys(poi.name for poi in scenario.pois),
+        "closure": dict.fromkeys(closure.name for closure in scenario.site.closures),
+        "dispatch": {},
+    }
+    makes = {"set_poi": "POI", "close": "closure", "dispatch": "dispatch"}
+    needs = {"remove_poi": "POI", "open": "closure", "cancel": "dispatch"}
+    script = sorted(enumerate(scenario.simulation.commands), key=lambda entry: entry[1].at_s)
+    for index, command in script:
+        verb, name, where = (
+            command.command,
+            command.name or "",
+            f"simulation.commands[{index}].name",
+        )
+        if verb in needs:
+            _check_known(where, needs[verb], name, known[needs[verb]])
+        elif verb in ("set_poi", "dispatch") and None in (command.x, command.y):
+            _check_known(where, "POI", name, known["POI"])
+        if verb in makes:
+            known[makes[verb]][name] = None
+        elif verb == "remove_poi":
+            del known["POI"][name]
 
 
 def _check_limits(scenario: Scenario) -> None:

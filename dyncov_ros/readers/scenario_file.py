@@ -12,7 +12,14 @@ from dyncov_ros.readers.travel import travel_on
 from dyncov_ros.readers.yaml_file import Node, read_yaml
 from dyncov_ros.scenario.fields import FieldError, keys_of
 from dyncov_ros.scenario.geography import GeoPoint
-from dyncov_ros.scenario.limits import MAX_POIS, MAX_ROBOTS, MAX_STATIONS
+from dyncov_ros.scenario.limits import (
+    MAX_CLOSURES,
+    MAX_COMMANDS,
+    MAX_POIS,
+    MAX_RATES,
+    MAX_ROBOTS,
+    MAX_STATIONS,
+)
 from dyncov_ros.scenario.poi import POI_PURPOSES
 from dyncov_ros.scenario.scenario import Scenario
 from dyncov_ros.wording import quoted
@@ -27,6 +34,9 @@ _LONGEST_LISTS = {
     ("pois",): MAX_POIS,
     ("virtual_pois",): MAX_POIS,
     ("link", "stations"): MAX_STATIONS,
+    ("link", "rates"): MAX_RATES,
+    ("site", "closures"): MAX_CLOSURES,
+    ("simulation", "commands"): MAX_COMMANDS,
 }
 
 

@@ -6,10 +6,11 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, Literal, get_args, get_origin
 
+from dyncov_ros.arrays import Point
 from dyncov_ros.readers.poi_file import PlaceFile, PoiFile
 from dyncov_ros.readers.scenario_file import FORMAT
 from dyncov_ros.scenario import limits, names
-from dyncov_ros.scenario.fields import Key, Position, is_placed, is_section, keys_of
+from dyncov_ros.scenario.fields import Key, is_placed, is_section, keys_of
 from dyncov_ros.scenario.geography import GeoPoint
 from dyncov_ros.scenario.link import Link
 from dyncov_ros.scenario.poi import POI_PURPOSES, Place, Poi
@@ -81,7 +82,7 @@ def _placed(properties: Schema, required: list[str]) -> Schema:
 def _key(key: Key) -> Schema:
     bounds = {_KEYWORDS[relation]: bound for relation, bound in key.bounds.items()}
     if key.position:
-        forms = _position(key.position)
+        forms = _position(key.position.third)
     else:
         forms = [form for hint in key.hints for form in _forms(hint, bounds)]
     if key.default is None:
@@ -92,11 +93,11 @@ def _key(key: Key) -> Schema:
     return schema
 
 
-def _position(position: Position) -> list[Schema]:
+def _position(*third: str) -> list[Schema]:
     number = {"type": "number"}
     return [
-        {"type": "array", "items": number, "minItems": 2, "maxItems": 3},
-        _placed(dict.fromkeys(["x", "y", position.third], number), ["x", "y"]),
+        {"type": "array", "items": number, "minItems": 2, "maxItems": 2 + len(third)},
+        _placed(dict.fromkeys(["x", "y", *third], number), ["x", "y"]),
     ]
 
 
@@ -105,6 +106,8 @@ def _forms(hint: Any, bounds: Schema) -> list[Schema]:
     origin, arguments = get_origin(hint), get_args(hint)
     if is_section(hint):
         return [_section(hint)]
+    if hint == Point:
+        return [{"anyOf": _position()}]
     if origin is Literal:
         return [{"enum": list(arguments)}]
     if origin in (Mapping, dict):

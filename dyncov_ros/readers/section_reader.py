@@ -9,6 +9,7 @@ from typing import Any, Literal, TypeVar, get_args, get_origin
 
 import numpy as np
 
+from dyncov_ros.arrays import Point
 from dyncov_ros.errors import InputError
 from dyncov_ros.readers.scalars import parse_scalar
 from dyncov_ros.readers.yaml_file import Node
@@ -145,6 +146,9 @@ class SectionReader:
                 raise self.error(keys, f"needs {len(kinds)} values, not {len(content)}")
             items = enumerate(zip(kinds, content, strict=True))
             return tuple(self._convert((kind,), item, (*keys, at)) for at, (kind, item) in items)
+        if hint == Point:
+            self.entries(node, keys, ("x", "y", *_DEGREES))
+            return self._coordinates(node, keys)
         if get_origin(hint) in (Mapping, dict):
             kind = get_args(hint)[1]
             return {at: self._convert((kind,), item, (*keys, at)) for at, item in content.items()}

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 from typing import Annotated
 
-from dyncov_ros.scenario.fields import Position, Section, key
+from dyncov_ros.scenario.fields import FieldError, Position, Section, key
 from dyncov_ros.scenario.names import check_robot_name
 
 JOULES_PER_WH = 3600.0
@@ -43,6 +43,9 @@ class Robot(Section):
     def __post_init__(self) -> None:
         super().__post_init__()
         check_robot_name(self.name)
+        if self.waiting_power_w > self.stopped_power_w:
+            cause = f"{self.resting_power_w:g} is above stopped_power_w, {self.stopped_power_w:g}"
+            raise FieldError("resting_power_w", cause)
 
     @property
     def usable_battery_j(self) -> float:

@@ -3,11 +3,14 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Literal
 
 from dyncov_ros.scenario.action import Action
+from dyncov_ros.scenario.calendar import Calendar, Timetable, check_spans, check_zone
 from dyncov_ros.scenario.channel_settings import ChannelSettings
+from dyncov_ros.scenario.closure import Closure
 from dyncov_ros.scenario.fields import FieldError, Section, key
 from dyncov_ros.scenario.geography import GeoPoint
 from dyncov_ros.scenario.link import Link
@@ -18,6 +21,16 @@ from dyncov_ros.scenario.simulation_settings import SimulationSettings
 from dyncov_ros.wording import quoted
 
 
+def _check_unique(**groups: Sequence[Robot | Place | Closure]) -> None:
+    seen = set()
+    for group, members in groups.items():
+        for index, member in enumerate(members):
+            if member.name in seen:
+                cause = f"the name {quoted(member.name)} is repeated; each must be unique"
+                raise FieldError(f"{group}[{index}].name", cause)
+            seen.add(member.name)
+
+
 @dataclass(frozen=True, kw_only=True)
 class Site(Section):
     """The `site` section."""
@@ -25,6 +38,11 @@ class Site(Section):
     map: Path | None = key("An occupancy map in map_server format.", None)
     keepout: Path | None = key("A Nav2 keep-out mask. Paths avoid its zones like walls.", None)
     robot_radius_m: float = key("Clearance that paths keep from walls.", 0.3, at_least=0)
+    closures: tuple[Closure, ...] = key("Areas to keep out of. They need no map.", ())
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        _check_unique(closures=self.closures)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -57,6 +75,9 @@ class Scenario(Section):
         "Longest time from an arrival until the station holds its whole result.", math.inf, above=0
     )
     bytes_per_backlog: float = key("To upload for each unit that is served.", 0.0, at_least=0)
+    share_pois: bool = key("Whether several robots may serve one POI.", False)
+    time_zone: str | None = key("Such as Europe/Oslo. By default the station's.", None)
+    working_hours: tuple[str, ...] = key("When robots work. By default always.", ())
     channel: ChannelSettings | None = key("Needed unless every POI has gain_db.", None)
     site: Site = key("Walls. Without a map, robots drive in straight lines.", Site())
     mission: MissionSettings = key("Execution and replanning.", MissionSettings())
@@ -69,6 +90,18 @@ class Scenario(Section):
         super().__post_init__()
         _check_unique(robots=self.robots)
         _check_unique(pois=self.pois, virtual_pois=self.listed_virtual_pois, docks=self.docks)
+        check_spans("working_hours", self.working_hours)
+        if self.time_zone is not None:
+            check_zone(self.time_zone)
+
+    @cached_property
+    def calendar(self) -> Calendar:
+        return Calendar.of(self.time_zone, self.simulation.start, self.working_hours)
+
+    @property
+    def hours(self) -> Timetable:
+        """When robots work."""
+        return self.calendar.timetable(self.working_hours)
 
     @property
     def listed_virtual_pois(self) -> tuple[Place, ...]:
@@ -92,13 +125,3 @@ class Scenario(Section):
         """Whether visits give results, whose way to the station is followed."""
         delays_s = map(self.delay_limit_s, self.pois)
         return bool(self.actions or self.bytes_per_backlog) or any(map(math.isfinite, delays_s))
-
-
-def _check_unique(**groups: Sequence[Robot | Place]) -> None:
-    seen = set()
-    for group, members in groups.items():
-        for index, member in enumerate(members):
-            if member.name in seen:
-                cause = f"the name {quoted(member.name)} is repeated; each must be unique"
-                raise FieldError(f"{group}[{index}].name", cause)
-            seen.add(member.name)

@@ -5,7 +5,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Literal
 
+from dyncov_ros.scenario.calendar import parse_start
 from dyncov_ros.scenario.channel_settings import ChannelParameters
+from dyncov_ros.scenario.command import ScriptedCommand
 from dyncov_ros.scenario.fields import FieldError, Section, key
 
 
@@ -113,6 +115,15 @@ class SimulationSettings(Section):
         above=0,
         at_most=1,
     )
+    start: str | None = key(
+        "The local time at which it begins. By default a Monday's first opening.", None
+    )
+    commands: tuple[ScriptedCommand, ...] = key("The live page's commands, given on time.", ())
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.start is not None:
+            parse_start(self.start)
 
     def start_charge_of(self, robot: str) -> float:
         charge = self.start_charge

@@ -1,5 +1,6 @@
 """Where on a map the centre of a round robot may be."""
 
+import copy
 import itertools
 import math
 from collections.abc import Iterator
@@ -37,9 +38,47 @@ class FreeSpace:
         self.radius = max(radius_m / self.grid.resolution_m, 10 * TOLERANCE)
         map_cell = occupancy.resolution_m / self.grid.resolution_m
         self._ways_out = [radii * (self.radius + 2 * map_cell) for radii in _WAY_OUT_RADII]
+        self._find_regions()
+
+    def without(self, cells: Bools) -> "FreeSpace":
+        """This space with some cells of its grid blocked as well."""
+        space = copy.copy(self)
+        space._blocked = self._blocked | cells
+        space._find_regions()
+        return space
+
+    def _find_regions(self) -> None:
         self.drivable = ~_inflate(self._blocked, self.radius)
         self._regions, _ = ndimage.label(self.drivable, structure=np.ones((3, 3)))
         self._region_sizes = np.bincount(self._regions[self.drivable])
+
+    def exits(self, point: Floats, floor: Bools) -> Iterator[tuple[Floats, int]]:
+        """For each region that borders the closed area at `point`, its nearest cell and number.
+
+        `floor` is what was drivable before the closing. A wave spreads over it, nearest first.
+        """
+        columns = floor.shape[1]
+        unseen, regions = floor.flatten(), self._regions.ravel()
+        straight = np.array([-1, 1, -columns, columns])
+        diagonal = np.array([-1, 1, -1, 1]) + np.array([-1, -1, 1, 1]) * columns
+        wave, found = np.array([int(point[1]) * columns + int(point[0])]), {0}
+        behind = wave[:0]
+        for step in itertools.count():
+            reached = wave[regions[wave] > 0]
+            centres = np.column_stack([reached % columns, reached // columns]) + 0.5
+            for index in np.argsort(np.hypot(*(centres - point).T), kind="stable"):
+                if (region := int(regions[reached[index]])) not in found:
+                    found.add(region)
+                    yield centres[index], region
+            # Diagonal steps at every other turn make the wave nearly round.
+            moves = straight if step % 2 else np.concatenate([straight, diagonal])
+            inside = wave[regions[wave] == 0]
+            front = np.concatenate([behind, inside])
+            if not len(front):
+                return
+            ahead = np.unique(front[:, None] + moves).clip(0, len(unseen) - 1)
+            wave, behind = ahead[unseen[ahead]], inside
+            unseen[wave] = False
 
     def clearance(self, start: Floats, end: Floats) -> float:
         """How near a segment comes to a cell that is not free, up to the radius."""

@@ -3,14 +3,32 @@
 import math
 from collections.abc import Sequence
 
+from dyncov_ros.arrays import Ints, Point
 from dyncov_ros.errors import InputError
 from dyncov_ros.scenario.poi import Place
 from dyncov_ros.scenario.robot import Robot
 from dyncov_ros.site.free_space import FreeSpace
 from dyncov_ros.site.occupancy import OCCUPIED, UNKNOWN, OccupancyMap
+from dyncov_ros.wording import listed
 
 _MOST_EXPLAINED = 5
 _SUGGESTION_REACH_M = 3.0
+
+
+def no_way_error(key: str, start: Point, goal: Point, radius_m: float) -> InputError:
+    return InputError(
+        f"{key}: no way from ({start[0]:g}, {start[1]:g}) to ({goal[0]:g}, {goal[1]:g}) "
+        f"for site.robot_radius_m {radius_m:g}"
+    )
+
+
+def closure_error(places: Sequence[Place], parts: Ints) -> InputError:
+    """Name the places that closures shut in, or else cut off from the first."""
+    names = [place.name for place, part in zip(places, parts, strict=True) if not part]
+    if names:
+        return InputError(f"site.closures: a closure shuts in {listed(names)}")
+    names = [place.name for place, part in zip(places, parts, strict=True) if part != parts[0]]
+    return InputError(f"site.closures: a closure cuts {listed(names)} off from {places[0].name}")
 
 
 def obstruction_error(
