@@ -124,6 +124,7 @@ class PolygonTravel(Travel):
 
     def _near(self, points: Floats) -> list[int]:
         """The polygons that may lie within a radius of the box round `points`."""
+        points = np.asarray(points, dtype=float)
         low = np.min(points, axis=0, initial=np.inf) - self.radius_m
         high = np.max(points, axis=0, initial=-np.inf) + self.radius_m
         apart = (self._boxes[:, 0] > high) | (self._boxes[:, 1] < low)
