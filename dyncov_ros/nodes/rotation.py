@@ -1,15 +1,25 @@
-"""Yaw to quaternion and back. tf_transformations would cost each node 4 MB for these two lines."""
-
-import math
+"""Yaw to quaternion and back."""
 
 from geometry_msgs.msg import Quaternion
 
+try:
+    from tf_transformations import euler_from_quaternion, quaternion_from_euler
+except ImportError:
+    # tf_transformations has no wheel. It wraps transforms3d, which puts w first.
+    from transforms3d.euler import euler2quat, quat2euler
+
+    def euler_from_quaternion(xyzw: list[float]) -> tuple[float, ...]:
+        return tuple(quat2euler([xyzw[3], *xyzw[:3]]))
+
+    def quaternion_from_euler(roll: float, pitch: float, yaw: float) -> list[float]:
+        w, x, y, z = euler2quat(roll, pitch, yaw)
+        return [x, y, z, w]
+
 
 def yaw_of(rotation: Quaternion) -> float:
-    """The heading of the x axis, whatever the quaternion's length."""
-    x, y, z, w = rotation.x, rotation.y, rotation.z, rotation.w
-    return math.atan2(2 * (w * z + x * y), w * w + x * x - y * y - z * z)
+    return float(euler_from_quaternion([rotation.x, rotation.y, rotation.z, rotation.w])[2])
 
 
 def quaternion_of(yaw: float) -> Quaternion:
-    return Quaternion(x=0.0, y=0.0, z=math.sin(yaw / 2), w=math.cos(yaw / 2))
+    x, y, z, w = map(float, quaternion_from_euler(0.0, 0.0, yaw))
+    return Quaternion(x=x, y=y, z=z, w=w)
