@@ -32,7 +32,8 @@ if(NOT INTERFACES_ONLY)
   # Each script names the Python of this build, which may be that of a virtual environment.
   set(module nodes.main)
   foreach(program
-      channel_mapper executor iw_radio planner recorder simulator station surveyor web)
+      channel_mapper executor iw_radio planner recorder robot_hop simulator station station_hop
+      surveyor web)
     set(argument "\"${program}\"")
     configure_file(resource/script.py.in scripts/${program} @ONLY FILE_PERMISSIONS
       OWNER_READ OWNER_WRITE OWNER_EXECUTE GROUP_READ GROUP_EXECUTE WORLD_READ WORLD_EXECUTE)
