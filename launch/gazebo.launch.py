@@ -1,4 +1,4 @@
-"""The whole fleet in Gazebo Harmonic, in a world made from the scenario."""
+"""The whole fleet in Gazebo, in a world made from the scenario."""
 
 import os
 import shutil
@@ -41,16 +41,20 @@ def _actions(arguments: Arguments) -> list[Action]:
     deployment = simulated_deployment(arguments, world="gazebo")
     scenario = check_files(path, deployment.plan)
     if not shutil.which("gz"):
-        raise DyncovError("Gazebo is missing: install ros-$ROS_DISTRO-ros-gz")
+        advice = "install ros-$ROS_DISTRO-ros-gz"
+        if os.environ.get("ROS_DISTRO") == "humble":
+            # Humble's own ros-gz brings Fortress, whose systems have other names.
+            advice = "install gz-harmonic and ros-humble-ros-gzharmonic from Gazebo's repository"
+        raise DyncovError(f"Gazebo Harmonic or later is missing: {advice}")
     require_package("ros_gz_bridge")
     nodes = [node(spec) for spec in fleet_nodes(path, scenario, deployment)]
     viewer = rviz(arguments, scenario, deployment)
     folder = scratch_folder()
     speed = arguments.read("speed", float)
     world, bridge = write_gazebo_files(scenario, folder, speed, deployment.plan)
-    server_only = ["-s"] if arguments.read("headless", bool) else []
+    server_only = ["-s", "--headless-rendering"] if arguments.read("headless", bool) else []
     robots = tuple(f"/{robot.name}/" for robot in scenario.robots)
-    bridged = [entry["ros_topic_name"] for entry in bridge_entries(scenario)]
+    bridged = [str(entry["ros_topic_name"]) for entry in bridge_entries(scenario)]
     return [
         *isolate(scenario, deployment),
         SetEnvironmentVariable("GZ_IP", "127.0.0.1"),
