@@ -17,7 +17,7 @@ from dyncov_ros.scenario.names import transmitter_key
 from dyncov_ros.scenario.poi import LARGEST_YAW_RAD, Dock, Place, Poi
 from dyncov_ros.scenario.scenario import Scenario
 from dyncov_ros.scenario.survey import Survey
-from dyncov_ros.wording import quoted, suggestion
+from dyncov_ros.wording import listed, quoted, suggestion
 
 
 def is_bag(path: Path) -> bool:
@@ -29,6 +29,8 @@ def cross_check(scenario: Scenario) -> None:
     """Raise FieldError where keys contradict each other or name what does not exist."""
     _check_names(scenario)
     _check_commands(scenario)
+    _check_work(scenario)
+    _check_batteries(scenario)
     _check_limits(scenario)
     _check_stations(scenario)
     if scenario.channel is None:
@@ -104,6 +106,32 @@ def _check_commands(scenario: Scenario) -> None:
             known[makes[verb]][name] = None
         elif verb == "remove_poi":
             del known["POI"][name]
+
+
+def _check_work(scenario: Scenario) -> None:
+    """Some robot must be able to do all the work at each POI, and to hold what it gives."""
+    firsts = {poi.actions: at for at, poi in reversed(list(enumerate(scenario.pois)))}
+    for index in sorted(firsts.values()):
+        poi, where = scenario.pois[index], f"pois[{index}].actions"
+        work = f"{listed(poi.actions)} at {quoted(poi.name)}"
+        able = [robot for robot in scenario.robots if poi.suits(robot)]
+        if not able:
+            raise FieldError(where, f"no one robot can do {work}; see robots[].actions")
+        size, room = scenario.expected_bytes(poi), max(robot.storage_bytes for robot in able)
+        if size > room:
+            cause = f"{work} gives {size:g} bytes, and the largest storage_bytes for it is {room:g}"
+            raise FieldError(where, cause)
+
+
+def _check_batteries(scenario: Scenario) -> None:
+    charges = scenario.simulation.start_charge
+    for index, robot in enumerate(scenario.robots):
+        needs_dock = robot.battery_wh or scenario.charging == "every_lap"
+        if needs_dock and scenario.docks and not any(d.admits(robot.name) for d in scenario.docks):
+            cause = "has to charge, but no dock admits it; add it to the robots of one"
+            raise FieldError(f"robots[{index}]", cause)
+        if isinstance(charges, dict) and robot.name in charges and not robot.battery_wh:
+            raise FieldError("simulation.start_charge", f"{robot.name} has no battery_wh")
 
 
 def _check_limits(scenario: Scenario) -> None:
@@ -241,7 +269,17 @@ def scenario_slips(scenario: Scenario) -> Iterator[str]:
             f"the yaw_rad of {quoted(turned[0].name)}, {turned[0].yaw_rad:g}, is more than a full "
             "turn; is it in degrees?"
         )
+    has_bytes = scenario.bytes_per_backlog or any(map(scenario.expected_bytes, scenario.pois))
+    if has_bytes and not link.rates:
+        yield "results have bytes, but without link.rates their uploads are planned to take no time"
+    if unused := scenario.actions.keys() - _actions_used(scenario):
+        yield f"actions: no POI lists {listed(sorted(unused))}, so only a command can ask for that"
     yield from _battery_slips(scenario)
+
+
+def _actions_used(scenario: Scenario) -> set[str]:
+    lists = [poi.actions for poi in scenario.pois]
+    return set().union(*lists, *(each.actions or () for each in scenario.simulation.commands))
 
 
 def _battery_slips(scenario: Scenario) -> Iterator[str]:

@@ -1,9 +1,16 @@
 """The work that a robot can do at a POI."""
 
 import re
+from collections.abc import Collection
 from dataclasses import dataclass
 
 from dyncov_ros.scenario.fields import FieldError, Section, key
+from dyncov_ros.scenario.limits import (
+    MAX_ACTIONS,
+    MAX_LABEL_LENGTH,
+    MAX_NAME_LENGTH,
+    MAX_RESULT_BYTES,
+)
 from dyncov_ros.wording import quoted
 
 _SOURCES = ("snapshot", "read", "service")
@@ -26,6 +33,13 @@ class Action(Section):
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        if self.bytes > MAX_RESULT_BYTES:
+            raise FieldError("bytes", f"is past the limit of {MAX_RESULT_BYTES:,} for one result")
+        if len(self.unit) > MAX_LABEL_LENGTH or not self.unit.isprintable():
+            raise FieldError("unit", f"must be printable, within {MAX_LABEL_LENGTH} characters")
+        for name in (*_SOURCES, "field"):
+            if len(getattr(self, name) or "") > MAX_NAME_LENGTH:
+                raise FieldError(name, f"is past the limit of {MAX_NAME_LENGTH} characters")
         sources = [name for name in _SOURCES if getattr(self, name) is not None]
         if len(sources) > 1:
             raise FieldError(sources[1], f"contradicts {sources[0]}; an action has one source")
@@ -48,3 +62,16 @@ class Action(Section):
         return (self.alert_above is not None and reading > self.alert_above) or (
             self.alert_below is not None and reading < self.alert_below
         )
+
+
+def check_action_names(names: Collection[str]) -> None:
+    """A name goes into file names, and into lists in the cells of a POI file."""
+    if len(names) > MAX_ACTIONS:
+        raise FieldError("actions", f"{len(names):,} entries are past the limit of {MAX_ACTIONS}")
+    for name in names:
+        if len(name) > MAX_LABEL_LENGTH or not re.fullmatch(r"\w[\w-]*", name):
+            raise FieldError(
+                "actions",
+                f"{quoted(name)} cannot name an action; use up to {MAX_LABEL_LENGTH} letters, "
+                "digits, underscores and hyphens",
+            )

@@ -13,6 +13,8 @@ MAX_CLOSURES = 50
 MAX_POLYGON_CORNERS = 100
 MAX_SPANS = 100
 MAX_COMMANDS = 10_000
+MAX_RESULT_BYTES = 4096 * MEBIBYTE
+MAX_LABEL_LENGTH = 40
 MAX_NAME_LENGTH = 200
 # A ROS name has about 250 characters for the namespace, the node and the service together.
 MAX_ROBOT_NAME_LENGTH = 100

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from dyncov_ros.arrays import Point
-from dyncov_ros.scenario.fields import Section, key
+from dyncov_ros.scenario.fields import FieldError, Section, key
 from dyncov_ros.scenario.names import check_place_name
 from dyncov_ros.scenario.robot import Robot
 
@@ -46,6 +46,11 @@ class Poi(Place):
     max_delay_s: float = key("In place of the scenario's max_delay_s.", math.inf, above=0)
     max_backlog: float = key("The most that may lie here, as in a logger.", math.inf, above=0)
 
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if len(set(self.actions)) < len(self.actions):
+            raise FieldError("actions", "names an action twice")
+
     def service_rate_of(self, robot: Robot) -> float:
         return self.service_rate.get(robot.name, robot.service_rate)
 
@@ -62,6 +67,11 @@ class Dock(Place):
     yaw_rad: float | None = key("The heading of a docked robot.", None)
     slots: int = key("How many robots can charge at once.", 1, at_least=1)
     robots: tuple[str, ...] | None = key("Who may use it. By default all.", None)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.robots == ():
+            raise FieldError("robots", "is empty, so none may use the dock; leave it out for all")
 
     def admits(self, robot: str) -> bool:
         return self.robots is None or robot in self.robots

@@ -7,7 +7,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Literal
 
-from dyncov_ros.scenario.action import Action
+from dyncov_ros.scenario.action import Action, check_action_names
 from dyncov_ros.scenario.calendar import Calendar, Timetable, check_spans, check_zone
 from dyncov_ros.scenario.channel_settings import ChannelSettings
 from dyncov_ros.scenario.closure import Closure
@@ -90,6 +90,7 @@ class Scenario(Section):
         super().__post_init__()
         _check_unique(robots=self.robots)
         _check_unique(pois=self.pois, virtual_pois=self.listed_virtual_pois, docks=self.docks)
+        check_action_names(self.actions)
         check_spans("working_hours", self.working_hours)
         if self.time_zone is not None:
             check_zone(self.time_zone)
@@ -115,6 +116,11 @@ class Scenario(Section):
     def delay_limit_s(self, poi: Poi) -> float:
         """The longest that the result of a visit to `poi` may take to reach the station."""
         return poi.max_delay_s if math.isfinite(poi.max_delay_s) else self.max_delay_s
+
+    def actions_of(self, robot: Robot) -> dict[str, Action]:
+        """The work that the robot can do."""
+        names = self.actions if robot.actions is None else robot.actions
+        return {name: action for name, action in self.actions.items() if name in names}
 
     def expected_bytes(self, poi: Poi) -> float:
         """What the actions of one visit give, without the backlog."""

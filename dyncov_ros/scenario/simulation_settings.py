@@ -85,7 +85,9 @@ class GaugeErrors(Section):
 
     sag: float = key("It reads this much lower under load.", 0.0, at_least=0, below=1)
     noise: float = key("The standard deviation of each reading.", 0.0, at_least=0, below=1)
-    glitches_per_hour: float = key("How often it reads wildly for a moment.", 0.0, at_least=0)
+    glitches_per_hour: float = key(
+        "How often it reads wildly for a moment.", 0.0, at_least=0, at_most=3600
+    )
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -53,6 +53,11 @@ def test_corners_in_degrees_and_a_ring_that_repeats_its_first(tmp_path):
         ("site: {closures: [{name: a, polygon: [[0, 0], [1, .nan], [2, 2]]}]}", "finite"),
         (f"site: {{closures: [&a {{name: a, polygon: {SQUARE}}}, *a]}}", "is repeated"),
         ("working_hours: [Sat,Sun 00:00-24:00]", "working_hours[0]: 'Sat' is not a span"),
+        ("actions: {../a: {}}", "'../a' cannot name an action"),
+        ("actions: {a: {bytes: 1e10}}", "for one result"),
+        ('actions: {a: {unit: "\\n"}}', "must be printable"),
+        ("simulation: {start_charge: {r1: 0.5}}", "r1 has no battery_wh"),
+        ("docks: [{name: d, x: 0, y: 0, charging_power_w: 1, robots: []}]", "none may use"),
         ("time_zone: Oslo", "did you mean 'Europe/Oslo'?"),
         ("simulation: {start: tomorrow}", "simulation.start: 'tomorrow' is not a time"),
     ],
@@ -62,3 +67,24 @@ def test_refusals(tmp_path, more, cause):
 
     assert cause in message
     assert ", line " in message
+
+
+@pytest.mark.parametrize(
+    ("robot", "cause"),
+    [
+        ("actions: [b]", "pois[p2].actions: no one robot can do a and b at 'p2'"),
+        ("storage_bytes: 9", "gives 10 bytes, and the largest storage_bytes for it is 9"),
+        ("battery_wh: 9", "robots[r1]: has to charge, but no dock admits it"),
+        ("resting_power_w: 9", "9 is above stopped_power_w"),
+    ],
+)
+def test_work_and_docks_that_contradict_the_fleet(tmp_path, robot, cause):
+    edits = {
+        "- name: r1": f"- &r\n    name: r1\n    {robot}",
+        "pois:": "  - {<<: *r, name: r2, actions: [a]}\npois:",
+        "name: p2": "name: p2, actions: [a, b]",
+    }
+    more = "actions: {a: {bytes: 5}, b: {bytes: 5}}\n"
+    more += "docks: [{name: d, x: 0, y: 0, charging_power_w: 1, robots: [r2]}]"
+
+    assert cause in refusal(load, tmp_path, edits, more)
