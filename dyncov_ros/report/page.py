@@ -54,9 +54,10 @@ def render_report(record: MissionRecord, travel: Travel) -> str:
     )
 
 
-def inline_script(package: str, name: str) -> tuple[str, str]:
+def inline_script(package: str, *names: str) -> tuple[str, str]:
     """A page's script, after what all pages share, and the hash by which its policy allows it."""
-    sources = (files(_PACKAGE) / "templates" / "site.js", files(package) / "templates" / name)
+    sources = [files(_PACKAGE) / "templates" / "site.js"]
+    sources += [files(package) / "templates" / name for name in names]
     script = "".join(source.read_text(encoding="utf-8") for source in sources)
     return script, base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()
 

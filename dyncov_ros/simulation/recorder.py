@@ -7,6 +7,7 @@ from pathlib import Path
 
 from dyncov_ros.protocol.agent import Address, Agent, Envelope, Health, Severity, Topic
 from dyncov_ros.protocol.messages import Event, IssuedPlan
+from dyncov_ros.protocol.results import results_folder
 from dyncov_ros.scenario.scenario import Scenario
 from dyncov_ros.station.event_log import EventsFile
 from dyncov_ros.station.record import MissionRecord, RecordKeeper
@@ -17,7 +18,15 @@ _PROGRESS_LINES = 10
 # A mission in which no awaited robot ends a lap for this many periods is given up.
 _PATIENCE_PERIODS = 50
 _SHORTEST_PERIOD_S = 10.0
-_FLEET_TOPICS = (Topic.CHANNEL_MAP, Topic.PLAN, Topic.BACKLOG, Topic.REPORTS, Topic.SEPARATION)
+_FLEET_TOPICS = (
+    Topic.CHANNEL_MAP,
+    Topic.PLAN,
+    Topic.BACKLOG,
+    Topic.REPORTS,
+    Topic.SEPARATION,
+    Topic.INCIDENTS,
+    Topic.OBSERVATIONS,
+)
 _ROBOT_TOPICS = (Topic.STATUS, Topic.EVENT, Topic.VISIT, Topic.CONNECTIVITY, Topic.LAP)
 
 
@@ -37,6 +46,7 @@ class Recorder(Agent):
         )
         self._keeper = RecordKeeper(scenario)
         self.record = self._keeper.record
+        self.record.results = results_folder(events.parent) if events else None
         self.finished = False
         self._periods, self._end_s = periods, 3600 * hours
         self._events = EventsFile(events) if events else None
@@ -73,6 +83,10 @@ class Recorder(Agent):
                 keeper.note_backlogs(body)
             elif topic is Topic.PLAN:
                 self._note_plan(body)
+            elif topic is Topic.INCIDENTS:
+                keeper.note_incident(body)
+            elif topic is Topic.OBSERVATIONS:
+                keeper.note_observation(body)
             elif topic is Topic.SEPARATION:
                 record.closest_m, record.closest_robots = body.distance_m, body.robots
             else:

@@ -2,9 +2,10 @@
 
 import math
 from array import array
-from collections import deque
-from collections.abc import MutableSequence
-from dataclasses import asdict, dataclass, field
+from collections import defaultdict, deque
+from collections.abc import Collection, MutableSequence
+from dataclasses import asdict, dataclass, field, replace
+from pathlib import Path
 from typing import Any
 
 from dyncov_ros.protocol.forecast import Forecast
@@ -14,25 +15,29 @@ from dyncov_ros.protocol.messages import (
     BacklogUpdate,
     ConnectivityReport,
     Event,
+    Incident,
     IssuedPlan,
     Lap,
     RobotStatus,
     Visit,
 )
+from dyncov_ros.protocol.results import Observation
+from dyncov_ros.scenario.calendar import Interval
 from dyncov_ros.scenario.scenario import Scenario
+from dyncov_ros.station.judging.hours import clock_of
+from dyncov_ros.station.judging.judge import Judge
+from dyncov_ros.station.judging.series import Highs, Idleness, Waits, levels_off
+from dyncov_ros.station.result_history import Alert, ResultHistory
 from dyncov_ros.station.switching import routes
 from dyncov_ros.station.verdict import (
     Breach,
-    Highs,
-    Judge,
-    Revisits,
     Verdict,
     amount,
     cycles_by_poi,
     driven_period_s,
-    levels_off,
+    robots_by_poi,
 )
-from dyncov_ros.wording import listed
+from dyncov_ros.wording import Clock, listed
 
 SUMMARY_FORMAT = 1
 _DETAIL_BUDGET = 60_000
@@ -81,6 +86,8 @@ class PoiRecord:
     `unheard` if it has heard of none at all. It is `kept_up` if its last visit cleared it, and
     its robot serves faster than its POIs grow. With such a robot, the first `earlier_laps` were
     those before the POI's cycle last grew longer, and a rise since then need be no trend.
+    One that is `closed` at the end is not judged. `fullest` is what lay there at most, where that
+    has a limit.
     """
 
     name: str
@@ -94,8 +101,14 @@ class PoiRecord:
     earlier_laps: int = 0
     # Before each of its latest visits. Robots that often relieve each other finish few laps.
     visit_peaks: deque[float] = field(default_factory=lambda: deque(maxlen=_VISIT_PEAKS))
+    peak_times_s: MutableSequence[float] = field(default_factory=lambda: array("d"))
     worst_age_s: float = 0.0
-    revisits: Revisits = field(default_factory=Revisits)
+    revisits: Waits = field(default_factory=Waits)
+    delays: Waits = field(default_factory=Waits)
+    idleness: Idleness = field(default_factory=Idleness)
+    failed_work: int = 0
+    fullest: float | None = None
+    closed: bool = False
 
     @property
     def bounded(self) -> bool | None:
@@ -117,6 +130,8 @@ class MissionRecord:
     To keep memory flat, tracks, traces, transmissions, `plans` and `replans` stop at
     `detail_until_s` in a long mission. Everything else covers all of it.
     A real mission has `began_s`, its start on the station's clock, and may have `notes`.
+    `time_off` has the spans outside the working hours. `observations` are some of the results,
+    whose files lie in the folder `results`.
     """
 
     scenario: Scenario
@@ -135,6 +150,15 @@ class MissionRecord:
     closest_robots: tuple[str, ...] = ()
     began_s: float | None = None
     notes: list[str] = field(default_factory=list)
+    clock: Clock = field(default_factory=Clock)
+    time_off: list[Interval] = field(default_factory=list)
+    incidents: list[Incident] = field(default_factory=list)
+    unlisted_incidents: int = 0
+    observations: list[Observation] = field(default_factory=list)
+    alerts: list[Alert] = field(default_factory=list)
+    result_count: int = 0
+    result_bytes: int = 0
+    results: Path | None = None
 
     @property
     def current_pois(self) -> list[PoiRecord]:
@@ -143,21 +167,39 @@ class MissionRecord:
         return [self.pois.get(poi.name) or PoiRecord(poi.name) for poi in pois]
 
     @property
+    def open_pois(self) -> list[PoiRecord]:
+        return [poi for poi in self.current_pois if not poi.closed]
+
+    @property
     def bounded(self) -> bool | None:
         """False if any backlog still grows; None if some are too young to tell."""
-        verdicts = {poi.bounded for poi in self.current_pois}
+        verdicts = {poi.bounded for poi in self.open_pois}
         return False if False in verdicts else True if verdicts == {True} else None
+
+    @property
+    def worst_idleness_s(self) -> float:
+        return max((poi.idleness.worst_s for poi in self.pois.values()), default=0.0)
+
+    @property
+    def mean_idleness_s(self) -> float:
+        """Over the POIs and the time for which each is judged."""
+        covered_s = sum(poi.idleness.covered_s for poi in self.pois.values())
+        return sum(poi.idleness.area_s2 for poi in self.pois.values()) / (covered_s or 1.0)
 
     def summary(self) -> dict[str, Any]:
         """The content of summary.json."""
         return {
             "format": SUMMARY_FORMAT,
             "verdict": self.verdict.word,
-            "breaches": [asdict(breach) for breach in self.verdict.breaches],
+            "breaches": _breach_summaries(self.verdict),
+            "incidents": [asdict(incident) for incident in self.incidents],
+            "alerts": [asdict(alert) for alert in self.alerts],
             "complete": self.complete,
             "bounded": self.bounded,
             **({} if self.began_s is None else {"began_s": self.began_s}),
             "duration_s": self.duration_s,
+            "worst_idleness_s": self.worst_idleness_s,
+            "mean_idleness_s": self.mean_idleness_s,
             "closest_approach_m": self.closest_m,
             "plans": self.plan_count,
             "replans": [
@@ -172,14 +214,17 @@ class MissionRecord:
 class RecordKeeper:
     """Builds the record from a mission's news: live in a simulation, or from a journal.
 
-    Set `record.duration_s` to the time before handing in what happened at that time.
+    Set `record.duration_s` to the time before handing in what happened at that time. Times count
+    from `began_s` on the station's clock, and earlier news only tells how things stood then.
     """
 
-    def __init__(self, scenario: Scenario, sees_all: bool = True) -> None:
+    def __init__(self, scenario: Scenario, sees_all: bool = True, began_s: float = 0.0) -> None:
         self.record = MissionRecord(
             scenario, {r.name: RobotRecord(r.name) for r in scenario.robots}
         )
-        self.judge = Judge(scenario, sees_all)
+        self.record.clock = clock_of(scenario, began_s)
+        self.judge = Judge(scenario, sees_all, began_s)
+        self._results = ResultHistory(scenario.actions)
         self.backlogs: dict[str, Backlog] = {}
         self._sees_all = sees_all
         self._capacity_wh = {robot.name: robot.battery_wh for robot in scenario.robots}
@@ -230,55 +275,86 @@ class RecordKeeper:
 
     def note_robot(self, name: str, news: RobotNews) -> None:
         robot = self.record.robots[name]
-        if isinstance(news, RobotStatus):
-            robot.energy_j = news.energy_j
-            self.judge.note_battery(name, news.battery_wh)
-            self._note_whereabouts(robot, news)
-        elif isinstance(news, Event):
+        if isinstance(news, Event):
             self.judge.note_event(name, news)
-            robot.dockings += news.event == "dock"
+            if news.time_s >= 0 and news.event != "result":
+                robot.dockings += news.event == "dock"
+                self._note_whereabouts(robot, news)
+        elif isinstance(news, RobotStatus):
+            robot.energy_j = news.energy_j
+            self.judge.note_battery(name, news.time_s, news.battery_wh)
             self._note_whereabouts(robot, news)
         elif isinstance(news, Visit):
-            if news.reached and news.poi in self.record.pois:
-                self.record.pois[news.poi].visits += 1
-            robot.failed_drives += not news.reached
-            robot.worst_miss_m = max(robot.worst_miss_m, news.miss_m * news.reached)
-        elif isinstance(news, ConnectivityReport):
-            robot.tx_attempts += 1
-            robot.tx_delivered += news.delivered
-            robot.first_attempts += news.attempt == 1
-            robot.first_delivered += news.attempt == 1 and news.delivered
-            if self._keeps_detail(1):
-                robot.transmissions.append(news)
-        else:
+            self.judge.note_visit(news)
+            if news.ended_s >= 0:
+                self._count_visit(robot, news)
+        elif isinstance(news, Lap):
             self.judge.note_lap(name, news)
-            robot.laps.append(news)
-            robot.energy_j += 0.0 if self._sees_all else news.energy_j
-            self._close_peaks(name)
+            if news.ended_s >= 0:
+                robot.laps.append(news)
+                robot.energy_j += 0.0 if self._sees_all else news.energy_j
+                self._close_peaks(name)
+        elif news.time_s >= 0:
+            self._count_transmission(robot, news)
+
+    def note_incident(self, incident: Incident) -> None:
+        self.judge.note_incident(incident)
+
+    def note_observation(self, observation: Observation) -> None:
+        if observation.time_s >= 0:
+            self._results.add(observation)
+
+    def note_closed(self, time_s: float, pois: Collection[str]) -> None:
+        """From now on, these POIs and no others are in a closure or cut off by one."""
+        self.judge.note_closed(time_s, pois)
 
     def close(self) -> MissionRecord:
         """The record with its verdict, and with the traces drawn up to its end."""
-        record = self.record
+        record, judge, results = self.record, self.judge, self._results
         backlogs = self._assess(record.last_plan) if record.last_plan else Verdict()
-        record.verdict = self.judge.close(record.duration_s, backlogs)
+        record.verdict = judge.close(record.duration_s, backlogs)
+        record.incidents = judge.incidents(record.duration_s)
+        record.unlisted_incidents = judge.unlisted_incidents
+        record.time_off = judge.hours.time_off(record.duration_s)
+        record.observations, record.alerts = results.observations, results.alerts
+        record.result_count, record.result_bytes = results.count, results.size_bytes
         for name, poi in record.pois.items():
-            poi.revisits = self.judge.revisits.get(name, poi.revisits)
+            record.pois[name] = replace(poi, **vars(judge.figures[name]))
+        for name, robot in record.robots.items():
+            robot.depth = judge.charges[name].depth
         if self._detail_left > 0:
             self._end_detail()
         return record
 
+    def _count_visit(self, robot: RobotRecord, visit: Visit) -> None:
+        if not visit.reached:
+            robot.failed_drives += 1
+            return
+        robot.worst_miss_m = max(robot.worst_miss_m, visit.miss_m)
+        if poi := self.record.pois.get(visit.poi):
+            poi.visits += 1
+
+    def _count_transmission(self, robot: RobotRecord, sent: ConnectivityReport) -> None:
+        robot.tx_attempts += 1
+        robot.tx_delivered += sent.delivered
+        if sent.attempt == 1:
+            robot.first_attempts += 1
+            robot.first_delivered += sent.delivered
+        if self._keeps_detail(1):
+            robot.transmissions.append(sent)
+
     def _note_whereabouts(self, robot: RobotRecord, news: RobotStatus | Event) -> None:
         # Where a robot's own status is at hand, its events add nothing to its track.
-        drawn = self._sees_all == isinstance(news, RobotStatus) and self._keeps_detail(1)
-        if drawn:
+        if self._sees_all == isinstance(news, RobotStatus) and self._keeps_detail(1):
             robot.track.append((news.time_s, news.x, news.y))
-        if (capacity_wh := self._capacity_wh[robot.name]) and news.battery_wh != NO_BATTERY:
-            robot.depth.add(news.time_s, 1 - news.battery_wh / capacity_wh)
-            robot.charge += [(news.time_s, news.battery_wh / capacity_wh)] * drawn
+            if (capacity_wh := self._capacity_wh[robot.name]) and news.battery_wh != NO_BATTERY:
+                robot.charge.append((news.time_s, news.battery_wh / capacity_wh))
 
     def _age(self, known: Backlog, now: float) -> None:
         poi = self.record.pois[known.poi]
-        poi.worst_age_s = max(poi.worst_age_s, now - known.time_s)
+        if now - known.time_s > poi.worst_age_s and (watch := self.judge.pois.get(known.poi)):
+            ages_s = [end_s - start_s for start_s, end_s in watch.judged_parts(known.time_s, now)]
+            poi.worst_age_s = max([poi.worst_age_s, *ages_s])
 
     def _close_peaks(self, robot: str) -> None:
         issued, now = self.record.last_plan, self.record.duration_s
@@ -287,15 +363,17 @@ class RecordKeeper:
                 if name in self.backlogs:
                     peak = max(self._peaks.pop(name, 0.0), self.backlogs[name].at(now))
                     self.record.pois[name].peak_backlog.append(peak)
+                    self.record.pois[name].peak_times_s.append(now)
 
     def _assess(self, issued: IssuedPlan) -> Verdict:
         """Settle what each POI's backlog has come to, and return the verdict on them alone."""
         record, now, cycles = self.record, self.record.duration_s, cycles_by_poi(issued)
         robots = {robot.name: robot for robot in record.scenario.robots}
-        loads = dict.fromkeys(robots, 0.0)
+        loads, servers = dict.fromkeys(robots, 0.0), robots_by_poi(issued)
         for place in (place for place in issued.pois if place.name in cycles):
             robot = robots[cycles[place.name].name]
-            loads[robot.name] += place.growth_rate / place.service_rate_of(robot)
+            rate = place.service_rate_of(robot) * len(servers[place.name])
+            loads[robot.name] += place.growth_rate / rate
         breaches = []
         for name, backlog in self.backlogs.items():
             poi, server = record.pois[name], cycles[name].name if name in cycles else ""
@@ -305,16 +383,18 @@ class RecordKeeper:
             )
             self._age(backlog, now)
             poi.final_backlog = backlog.at(now)
-            poi.neglected = now - backlog.time_s > _NEGLECT_LAPS * lap_s
+            watch, patience_s = self.judge.pois[name], _NEGLECT_LAPS * lap_s
+            poi.closed = watch.is_closed
+            poi.neglected = not poi.closed and watch.waited_s(backlog.time_s, now) > patience_s
             cleared = backlog.backlog <= _CLEARED * max(
                 [self._peaks.get(name, 0.0), *poi.peak_backlog]
             )
             can_keep_up = loads.get(server, math.inf) < 1
             poi.kept_up = can_keep_up and cleared
             poi.earlier_laps *= can_keep_up
-            if poi.bounded is False:
-                breaches.append(_growing(poi, backlog.at(backlog.time_s + _NEGLECT_LAPS * lap_s)))
-        young = [poi.name for poi in record.current_pois if poi.bounded is None]
+            if poi.bounded is False and not poi.closed:
+                breaches.append(_growing(poi, backlog, lap_s, now))
+        young = [poi.name for poi in record.open_pois if poi.bounded is None]
         stale = [poi.name for poi in record.current_pois if poi.neglected]
         doubts = [f"too few laps to judge the backlog at {listed(young)}"] * bool(young)
         doubts += [f"the station has long had no news of {listed(stale)}"] * bool(stale)
@@ -333,14 +413,31 @@ class RecordKeeper:
             self.record.pois[name].trace.append((end_s, backlog.at(end_s)))
 
 
-def _growing(poi: PoiRecord, when_overdue: float) -> Breach:
+def _growing(poi: PoiRecord, known: Backlog, lap_s: float, now: float) -> Breach:
     if poi.neglected:
         text = f"has a backlog of {amount(poi.final_backlog)}, and the station hears of no visit"
-        return Breach("backlog", poi.name, poi.final_backlog, when_overdue, text)
+        when_overdue = known.at(known.time_s + _NEGLECT_LAPS * lap_s)
+        return Breach("backlog", poi.name, poi.final_backlog, when_overdue, text, known.time_s, now)
     peaks = poi.peak_backlog[poi.earlier_laps :]
-    midway = peaks[len(peaks) // 2 - 1]
+    middle = len(peaks) // 2 - 1
+    midway = peaks[middle]
     text = f"has a backlog that grows on, from {amount(midway)} midway to {amount(peaks[-1])}"
-    return Breach("backlog", poi.name, peaks[-1], midway, text)
+    from_s = poi.peak_times_s[poi.earlier_laps + middle]
+    return Breach("backlog", poi.name, peaks[-1], midway, text, from_s, now)
+
+
+def _breach_summaries(verdict: Verdict) -> list[dict[str, Any]]:
+    def fields(breach: Breach, *names: str) -> dict[str, Any]:
+        return {name: getattr(breach, name) for name in (*names, "from_s", "until_s", "cause")}
+
+    cases = defaultdict(list)
+    for case in verdict.occurrences:
+        cases[case.limit, case.who].append(fields(case, "worst"))
+    return [
+        fields(breach, "limit", "who", "worst", "allowed", "text")
+        | {"occurrences": cases[breach.limit, breach.who]}
+        for breach in verdict.breaches
+    ]
 
 
 def _poi_summary(poi: PoiRecord) -> dict[str, Any]:
@@ -350,6 +447,12 @@ def _poi_summary(poi: PoiRecord) -> dict[str, Any]:
         "worst_revisit_s": poi.revisits.worst_s,
         "worst_age_s": poi.worst_age_s,
         "late_revisits": poi.revisits.late,
+        "mean_idleness_s": poi.idleness.mean_s,
+        "failed_work": poi.failed_work,
+        "results": poi.delays.count,
+        "late_results": poi.delays.late,
+        "worst_delay_s": poi.delays.worst_s,
+        "fullest": poi.fullest,
         "peak_backlog": list(poi.peak_backlog),
     }
 

@@ -9,7 +9,9 @@ from support.mission import issued, robot, scenario
 from support.report import lap, overview_of
 
 from dyncov_ros.protocol.messages import Event, Mode
-from dyncov_ros.station.verdict import Highs, Judge, Verdict, breaches_in_progress, levels_off
+from dyncov_ros.station.judging.judge import Judge
+from dyncov_ros.station.judging.series import Highs, levels_off
+from dyncov_ros.station.verdict import Verdict, breaches_in_progress
 
 PAIR = scenario([(0, 0), (20, 0)], max_period_s=100.0)
 ROUTE = {"r1": ["p0", "p1"]}
@@ -70,7 +72,7 @@ def test_a_poi_that_was_never_visited_is_late_or_leaves_the_verdict_open():
         judge = started(replace(PAIR, max_period_s=limit_s))
         visit(judge, "p0", 10.0, 110.0)
         assert found(judge, 120.0)[0] == word
-        assert judge.revisits["p1"].worst_s == 120
+        assert judge.figures["p1"].revisits.worst_s == 120
 
 
 @pytest.mark.parametrize(("first_s", "word"), [(150.0, "kept"), (250.0, "broken")])
@@ -103,8 +105,8 @@ def test_the_order_in_which_arrivals_are_told_does_not_matter(times_s):
     visit(judge, "p0", *times_s)
     judge.close(400.0, Verdict())
     gaps_s = [later - earlier for earlier, later in pairwise([*sorted(times_s), 400])]
-    assert judge.revisits["p0"].worst_s == max(gaps_s)
-    assert judge.revisits["p0"].count == len(times_s) - 1
+    assert judge.figures["p0"].revisits.worst_s == max(gaps_s)
+    assert judge.figures["p0"].revisits.count == len(times_s) - 1
 
 
 def test_the_worst_lap_over_the_budget_is_kept():
@@ -126,7 +128,7 @@ def test_the_reserve_is_never_to_be_used(reserve, battery_wh, word):
 def test_a_robot_that_is_never_heard_breaks_the_link():
     judge = patrol(started(replace(PAIR, mode="efficient")), 2, delivers=False)
     judge.note_lap("r1", lap(0))
-    assert found(judge, 160.0) == ("broken", [("link", "r1", 100, 0)])
+    assert found(judge, 160.0) == ("broken", [("link", "r1", 160, 0)])
 
 
 def test_a_poi_from_which_nothing_is_heard_is_named():
