@@ -15,8 +15,9 @@ ROWS = [
     {"channel", "site"},
     {"readers"},
     {"planning"},
-    {"protocol", "analysis"},
-    {"robot", "station"},
+    {"protocol"},
+    {"analysis"},
+    {"robot", "station", "hop"},
     {"simulation", "hardware", "report"},
     {"web"},
     {"nodes"},
@@ -25,7 +26,7 @@ ROWS = [
 ]
 ROW_OF = {part: row for row, parts in enumerate(ROWS) for part in parts}
 ROS = re.compile(
-    r"rclpy|launch|launch_ros|ament_.*|tf.*|.*_(msgs|srvs|interfaces)|dyncov_ros\.(msg|srv)"
+    r"rclpy|launch|launch_ros|ament_.*|tf.*|.*_(msgs|srvs|interfaces)|dyncov_ros\.(action|msg|srv)"
 )
 SOURCES = sorted((ROOT / "dyncov_ros").rglob("*.py"))
 

@@ -14,11 +14,14 @@ from packaging.requirements import Requirement
 ROOT = Path(__file__).parents[1]
 # pip's name and the key in ros/rosdistro, by module. Look a key up there before you add it.
 LIBRARIES = {
+    "apprise": ("apprise", None),
+    "cryptography": ("cryptography", "python3-cryptography"),
     "dateutil": ("python-dateutil", "python3-dateutil"),
     "defusedxml": ("defusedxml", "python3-defusedxml"),
     "highspy": ("highspy", None),
     "jinja2": ("jinja2", "python3-jinja2"),
     "matplotlib": ("matplotlib", "python3-matplotlib"),
+    "noise": ("noiseprotocol", None),
     "numba": ("numba", None),
     "numpy": ("numpy", "python3-numpy"),
     "openpyxl": ("openpyxl", "python3-openpyxl"),
@@ -30,8 +33,8 @@ LIBRARIES = {
     "tornado": ("tornado", "python3-tornado"),
     "yaml": ("pyyaml", "python3-yaml"),
 }
-# Modules that come with another: with std_msgs, tf2_ros_py and ros_gz.
-IMPLIED = {"builtin_interfaces", "tf2_ros", "ros_gz_interfaces"}
+# Modules that come with another: with std_msgs, tf2_ros_py, ros_gz and tf_transformations.
+IMPLIED = {"builtin_interfaces", "tf2_ros", "ros_gz_interfaces", "transforms3d"}
 # The Python and NumPy of each distribution.
 UBUNTU = {
     "humble": ("3.10", "1.21.5"),
