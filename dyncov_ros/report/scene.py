@@ -1,11 +1,12 @@
 """What a map of a plan shows, whether matplotlib draws it or a browser."""
 
 import math
-from collections import Counter
+import re
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from enum import Enum
-from itertools import product
+from itertools import product, takewhile
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,6 +15,7 @@ from dyncov_ros.arrays import Floats, Point
 from dyncov_ros.channel.grid import Grid
 from dyncov_ros.planning.plan import Cycle, Plan, Stop
 from dyncov_ros.report.palette import HATCH, INK, UNMAPPED, rgb
+from dyncov_ros.scenario.poi import Poi
 from dyncov_ros.scenario.scenario import Scenario
 from dyncov_ros.site.occupancy import OCCUPIED, UNKNOWN, OccupancyMap
 
@@ -108,6 +110,24 @@ def outline(cycle: Cycle) -> list[Point]:
     return corners[-1:] + corners
 
 
+def distinct_cycles(plan: Plan) -> list[Cycle]:
+    """The cycles that have stops. Of one that robots share, only its leader's."""
+    return [cycle for cycle in plan.robots if cycle.stops and cycle.leader in ("", cycle.name)]
+
+
+def robots_on(cycle: Cycle, plan: Plan) -> list[str]:
+    """The robots that drive this cycle, its leader first."""
+    sharing = [other.name for other in plan.robots if cycle.leader and other.leader == cycle.leader]
+    return sharing or [cycle.name]
+
+
+def cycle_label(cycle: Cycle, plan: Plan) -> str:
+    short = labels(other.name for other in plan.robots)
+    names = [short[name] for name in robots_on(cycle, plan)]
+    text = " + ".join(names)
+    return text if len(text) <= _LONGEST_LABEL or not names[1:] else f"{len(names)} robots"
+
+
 def kind_of(stop: Stop) -> StopKind | None:
     """None for a dock, which is marked whether or not a cycle calls there."""
     if stop.dock:
@@ -117,18 +137,28 @@ def kind_of(stop: Stop) -> StopKind | None:
     return StopKind.SENDING if stop.tx_power_w else StopKind.SILENT
 
 
+def poi_labels(plan: Plan, pois: Iterable[Poi] = ()) -> list[tuple[str, Point]]:
+    """The plan's POIs, with their number of visits a lap, and those of `pois` that it lacks."""
+    stops = [stop for cycle in distinct_cycles(plan) for stop in cycle.stops if stop.is_poi]
+    visits = Counter({(poi.name, poi.position): 0 for poi in pois})
+    visits.update((stop.poi, stop.position) for stop in stops)
+    short = labels(name for name, _ in visits)
+    return [
+        (f"{short[name]} \N{MULTIPLICATION SIGN}{count}" if count > 1 else short[name], point)
+        for (name, point), count in visits.most_common()
+    ]
+
+
 def named_stops(plan: Plan, view: View) -> list[tuple[str, Point]]:
-    """The labels of the POIs whose names have room on the map; none where there are many."""
-    stops = [stop for cycle in plan.robots for stop in cycle.stops if stop.is_poi]
-    visits = Counter((stop.poi, stop.position) for stop in stops)
+    """The labels that have room on a figure of the usual size; none where there are many."""
 
     def overlap(one: tuple[str, Point], other: tuple[str, Point]) -> bool:
         across, up = np.abs(np.subtract(one[1], other[1])) / view.text_height
         return bool(across < (len(one[0]) + len(other[0])) / 4 and up < 1)
 
+    candidates = poi_labels(plan)
     named: list[tuple[str, Point]] = []
-    for (name, point), count in visits.most_common() if len(visits) <= _MOST_NAMED_POIS else ():
-        candidate = (label(name) + f" \N{MULTIPLICATION SIGN}{count}" * (count > 1), point)
+    for candidate in candidates if len(candidates) <= _MOST_NAMED_POIS else ():
         if not any(overlap(candidate, other) for other in named):
             named.append(candidate)
     return named
@@ -172,6 +202,30 @@ def label(name: str) -> str:
     """A name short enough for a map. It keeps its end, where names in a series differ."""
     half = _LONGEST_LABEL // 2
     return name if len(name) <= _LONGEST_LABEL else f"{name[:half]}…{name[1 - half :]}"
+
+
+def labels(names: Iterable[str]) -> dict[str, str]:
+    """A label for each name. Names that `label` would make alike keep the part that differs."""
+    alike = defaultdict(list)
+    for name in dict.fromkeys(names):
+        alike[label(name)].append(name)
+    short = {}
+    for text, group in alike.items():
+        head = _shared_start(group)
+        tail = _shared_start([name[head:][::-1] for name in group])
+        for name in group:
+            middle = name[head : len(name) - tail]
+            short[name] = f"{name[:6]}…{label(middle)}…" if group[1:] else text
+    uses = Counter(short.values())
+    return {name: text if uses[text] == 1 else name for name, text in short.items()}
+
+
+def _shared_start(names: list[str]) -> int:
+    """How many letters all begin with, less those of a word or number that would be cut in two."""
+    shared = takewhile(lambda letters: len(set(letters)) == 1, zip(*names, strict=False))
+    return len(
+        re.sub(r"(?<![^\W_])[^\W_]{1,8}$|\d{1,8}$", "", "".join(letters[0] for letters in shared))
+    )
 
 
 def _longer_side(points: Floats) -> float:

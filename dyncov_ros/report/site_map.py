@@ -10,11 +10,12 @@ from numpy.typing import NDArray
 from PIL import Image
 
 from dyncov_ros.arrays import Floats, Point
-from dyncov_ros.planning.plan import Cycle
+from dyncov_ros.planning.plan import Cycle, Plan
 from dyncov_ros.protocol.forecast import Forecast
 from dyncov_ros.protocol.messages import IssuedPlan
 from dyncov_ros.report import scene
 from dyncov_ros.report.chart import Axis, Frame
+from dyncov_ros.report.map_labels import FONT_PX, WIDTHS_PX, Label, place_labels
 from dyncov_ros.report.palette import channel_pixels, pens_for
 from dyncov_ros.report.scene import wall_pixels, walls_in
 from dyncov_ros.scenario.scenario import Scenario
@@ -24,6 +25,9 @@ from dyncov_ros.station.record import MissionRecord
 
 # Of all the plans together. Past it, the replay skips from the earlier plans to the last.
 _MOST_CORNERS = 120_000
+# The radii of marks at their full size, as site.css and site.html draw them.
+_POI_PX = 6.5
+_LANDMARK_PX = 9.0
 
 
 @dataclass(frozen=True)
@@ -36,18 +40,27 @@ class Picture:
 
 @dataclass(frozen=True)
 class DrawnCycle:
-    """SVG paths and attributes for one robot's cycle."""
+    """SVG paths and attributes for one cycle, and the robots that drive it."""
 
-    robot: str
+    robots: list[str]
     line: str
     silent: str
     sending: str
     virtual: list[dict[str, str]]
-    name_spot: dict[str, str]
+
+
+@dataclass(frozen=True)
+class DrawnName:
+    """An SVG text element."""
+
+    text: str
+    attributes: dict[str, str]
 
 
 class SiteMap:
     """`plans` holds those that the replay can show, and ends with the last."""
+
+    name_widths_px, name_font_px = WIDTHS_PX, FONT_PX
 
     def __init__(
         self,
@@ -82,6 +95,7 @@ class SiteMap:
             if len(scenario.link.stations) > 1:
                 edges = scene.station_borders(forecast.grid, forecast.on_grid.station)
                 self.borders = "".join(map(self.frame.line, edges))
+        self._place_names()
 
     @classmethod
     def of_mission(cls, record: MissionRecord, travel: Travel) -> "SiteMap":
@@ -89,24 +103,67 @@ class SiteMap:
         return cls(record.scenario, _plans_to_draw(record), record.forecast, travel, driven)
 
     def cycles(self, issued: IssuedPlan) -> list[DrawnCycle]:
-        return [self._draw(cycle) for cycle in issued.plan.robots if cycle.stops]
+        return [self._draw(cycle, issued.plan) for cycle in scene.distinct_cycles(issued.plan)]
 
-    def names(self, issued: IssuedPlan) -> list[tuple[str, Point]]:
-        return scene.named_stops(issued.plan, self.view)
+    def unserved(self, issued: IssuedPlan) -> str:
+        """A path of the POIs that are in no cycle."""
+        served = {stop.poi for cycle in issued.plan.robots for stop in cycle.stops}
+        return self.frame.dots([poi.position for poi in issued.pois if poi.name not in served])
 
-    def _draw(self, cycle: Cycle) -> DrawnCycle:
+    def names(self, issued: IssuedPlan) -> list[DrawnName]:
+        """The names that show with this plan, beside `lasting_names`."""
+        cycles, names = self._cycle_labels(issued.plan), self._names
+        if issued is not self.plans[-1]:
+            names = names | self._drawn(dict.fromkeys(cycles, "cycle-name"))
+        passing = [label for label in self._poi_labels(issued) if label not in self._lasting]
+        return [names[label] for label in (*passing, *cycles) if label in names]
+
+    def _place_names(self) -> None:
+        """All plans' names are placed at once, so that none jumps about in the replay."""
+        docks = scene.labels(dock.name for dock in self.scenario.docks)
+        places = [(dock.position, docks[dock.name]) for dock in self.scenario.docks]
+        landmarks = [Label(text, at, _LANDMARK_PX, True) for at, text in (*places, *self.stations)]
+        cycles = self._cycle_labels(self.plans[-1].plan) if self.plans else []
+        by_plan = [self._poi_labels(issued) for issued in reversed(self.plans)] or [[]]
+        self._lasting = set(landmarks).union(set(by_plan[0]).intersection(*by_plan))
+        self._names = self._drawn(
+            dict.fromkeys(landmarks, "landmark")
+            | dict.fromkeys(cycles, "cycle-name")
+            | {label: "poi-name" for labels in by_plan for label in labels}
+        )
+        self.lasting_names = [name for label, name in self._names.items() if label in self._lasting]
+
+    def _poi_labels(self, issued: IssuedPlan) -> list[Label]:
+        radius_px = _POI_PX * self.scales[scene.StopKind.SILENT]
+        return [Label(*named, radius_px) for named in scene.poi_labels(issued.plan, issued.pois)]
+
+    def _cycle_labels(self, plan: Plan) -> list[Label]:
+        return [
+            Label(scene.cycle_label(cycle, plan), scene.name_spot(cycle, self.view), bold=True)
+            for cycle in scene.distinct_cycles(plan)
+        ]
+
+    def _drawn(self, classes: dict[Label, str]) -> dict[Label, DrawnName]:
+        drawn, placements = {}, place_labels(list(classes), self.view)
+        for (label, kind), at in zip(classes.items(), placements, strict=True):
+            if at and label.text:
+                shift = {"dx": f"{at.right_px:g}", "dy": f"{at.down_px:g}"}
+                attributes = {"class": f"{kind} step-{at.step}", **self.frame.spot(label.point)}
+                drawn[label] = DrawnName(label.text, attributes | shift)
+        return drawn
+
+    def _draw(self, cycle: Cycle, plan: Plan) -> DrawnCycle:
         frame = self.frame
         silent, sending, virtual = (
             [stop.position for stop in cycle.stops if scene.kind_of(stop) is kind]
             for kind in scene.StopKind
         )
         return DrawnCycle(
-            robot=cycle.name,
+            robots=scene.robots_on(cycle, plan),
             line=frame.line(scene.outline(cycle)),
             silent=frame.dots(silent),
             sending=frame.dots(sending),
             virtual=[frame.spot(point) for point in virtual],
-            name_spot=frame.spot(scene.name_spot(cycle, self.view)),
         )
 
     def _channel(self, forecast: Forecast, gain: Axis) -> Picture:

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from support.mission import SQUARE, issued, scenario, with_settings
@@ -35,6 +37,22 @@ def test_long_names_of_a_series_stay_apart():
     labels = {scene.label(f"temperature logger in the north hall {n}") for n in range(100)}
     assert len(labels) == 100
     assert max(map(len, labels)) <= 18
+
+
+@pytest.mark.parametrize(
+    "form", ["logger_in_hall_{}_at_the_north_wall", "a" * 30 + "{}" + "b" * 30]
+)
+def test_names_that_differ_in_the_middle_stay_apart(form):
+    labels = scene.labels(form.format(n) for n in range(120)).values()
+    assert len(set(labels)) == 120
+    assert max(map(len, labels)) <= 26
+
+
+def test_a_shared_cycle_is_drawn_once_with_all_its_robots():
+    plan = issued(scenario(robots=2), {"r1": ["p0", "p1"], "r2": ["p0", "p1"]}).plan
+    plan = replace(plan, robots=tuple(replace(cycle, leader="r1") for cycle in plan.robots))
+    assert [scene.cycle_label(cycle, plan) for cycle in scene.distinct_cycles(plan)] == ["r1 + r2"]
+    assert [text for text, _ in scene.poi_labels(plan)] == ["p0", "p1"]
 
 
 def test_each_robot_of_a_modest_fleet_has_its_own_pen():
