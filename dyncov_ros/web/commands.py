@@ -1,62 +1,99 @@
 """The bodies of the page's commands, checked and turned into what the fleet's services take."""
 
 import json
+import unicodedata
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
 from dyncov_ros.errors import InputError
-from dyncov_ros.protocol.messages import IssuedPlan
+from dyncov_ros.scenario.command import COMMAND_FIELDS, Command
 from dyncov_ros.scenario.poi import Poi
 from dyncov_ros.scenario.scenario import Scenario
 from dyncov_ros.wording import quoted, suggestion
 
 FLEET_VERBS = ("pause", "resume", "stop", "dock")
-_POI_NUMBERS = ("x", "y", "growth_rate", "visit_s", "max_revisit_s", "yaw_rad", "gain_db")
-_KEYS: dict[str, tuple[str, ...]] = {
-    **dict.fromkeys(FLEET_VERBS, ("robot",)),
-    "replan": (),
-    "set_poi": ("name", *_POI_NUMBERS),
-    "remove_poi": ("name",),
+# add_poi and move_poi are set_poi for a name that must be new, or known.
+_KEYS = {
+    **{verb: COMMAND_FIELDS[verb] for verb in (*FLEET_VERBS, "replan", "set_poi", "remove_poi")},
+    "add_poi": COMMAND_FIELDS["set_poi"],
+    "move_poi": ("name", "x", "y", "gain_db"),
 }
 VERBS = tuple(_KEYS)
 
 
 def read_command(
-    verb: str, body: bytes, scenario: Scenario, issued: IssuedPlan | None
-) -> dict[str, Any]:
-    """The fields of the service's request, with a Poi as `poi`. Raises InputError."""
+    verb: str, body: bytes, scenario: Scenario, pois: Mapping[str, Poi]
+) -> tuple[str, dict[str, Any]]:
+    """The service to call and the fields of its request, with a Poi as `poi`. Raises InputError."""
+    given = _read_fields(verb, body)
+    # A name goes on only if it is known or checked, since a ROS string ends at a zero byte.
+    if given.get("robot", "") not in ("", *(robot.name for robot in scenario.robots)):
+        raise InputError(f"no robot is named {quoted(given['robot'])}")
+    for action in given.get("actions", ()):
+        if action not in scenario.actions:
+            raise InputError(f"actions: the scenario has none named {quoted(action)}")
+    if not verb.endswith("_poi"):
+        return verb, given
+    name = given.get("name", "")
+    known = pois.get(name if name in pois else name.strip())
+    if known is None and verb in ("move_poi", "remove_poi"):
+        raise InputError(f"no POI is named {quoted(name)}")
+    if known is None or verb == "add_poi":
+        taken = [*pois, *(dock.name for dock in scenario.docks)]
+        return "set_poi", {"poi": _new_poi(given, taken)}
+    if verb == "remove_poi":
+        return verb, {"name": known.name}
+    poi = Command(command="set_poi", **given | {"name": known.name}).poi(known)
+    # A stated gain belongs to the old place.
+    if poi.position != known.position and scenario.channel and "gain_db" not in given:
+        poi = replace(poi, gain_db=None)
+    return "set_poi", {"poi": poi}
+
+
+def _read_fields(verb: str, body: bytes) -> dict[str, Any]:
     try:
         given = json.loads(body or b"{}", parse_int=float)
     except (ValueError, RecursionError) as error:
         raise InputError(f"the body is not JSON: {error}") from error
     if not isinstance(given, dict):
         raise InputError("the body must be a JSON object")
-    for key, value in given.items():
+    for key in given:
         if key not in _KEYS[verb]:
             hint = suggestion(key, _KEYS[verb]) if _KEYS[verb] else "it takes none"
             raise InputError(f"{verb} has no key {quoted(key)}; {hint}")
-        if not isinstance(value, float if key in _POI_NUMBERS else str):
-            raise InputError(f"{key}: must be {'a number' if key in _POI_NUMBERS else 'text'}")
-    pois = {poi.name: poi for poi in (issued or scenario).pois}
-    # A name goes on only if it is known, since a ROS string ends at a zero byte.
-    if given.get("robot", "") not in ("", *(robot.name for robot in scenario.robots)):
-        raise InputError(f"no robot is named {quoted(given['robot'])}")
-    if verb == "remove_poi" and given.get("name") not in pois:
-        raise InputError(f"no POI is named {quoted(given.get('name', ''))}")
-    return (
-        {"poi": _poi(given, pois.get(given.get("name", "")), scenario)}
-        if verb == "set_poi"
-        else given
-    )
+    return {key: _typed(key, value) for key, value in given.items()}
 
 
-def _poi(given: dict[str, Any], known: Poi | None, scenario: Scenario) -> Poi:
-    """A known POI keeps what is not given."""
-    if known is None:
-        if missing := [key for key in ("name", "x", "y") if key not in given]:
-            raise InputError(f"{missing[0]}: a new POI needs it")
-        return Poi(**given)
-    poi = replace(known, **given)
-    # A stated gain belongs to the old place.
-    moved = poi.position != known.position and scenario.channel and "gain_db" not in given
-    return replace(poi, gain_db=None) if moved else poi
+def _typed(key: str, value: Any) -> Any:
+    match key, value:
+        case ("robot" | "name", str()):
+            return value
+        case ("robot" | "name", _):
+            kind = "text"
+        case ("actions" | "during", list()) if all(isinstance(text, str) for text in value):
+            return tuple(value)
+        case ("actions" | "during", _):
+            kind = "a list of texts"
+        case (_, float()):
+            return value
+        case _:
+            kind = "a number"
+    raise InputError(f"{key}: must be {kind}")
+
+
+def _new_poi(given: dict[str, Any], taken: Iterable[str]) -> Poi:
+    if missing := [key for key in ("name", "x", "y") if key not in given]:
+        raise InputError(f"{missing[0]}: a new POI needs it")
+    poi = Command(command="set_poi", **given).poi(None)
+    for other in taken:
+        if _as_read(other) == _as_read(poi.name):
+            raise InputError(f"name: there is a place named {quoted(other)} already")
+    return replace(poi, name=poi.name.strip())
+
+
+def _as_read(name: str) -> str:
+    """The same text for names that a person would take for one."""
+    letters = unicodedata.normalize("NFKC", name).casefold()
+    visible = "".join(letter for letter in letters if unicodedata.category(letter) != "Cf")
+    return " ".join(visible.split())

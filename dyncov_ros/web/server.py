@@ -1,6 +1,7 @@
 """The HTTP side of the live page: who may do what, and how much of it."""
 
 import asyncio
+import contextlib
 import gzip
 import hmac
 import ipaddress
@@ -41,6 +42,7 @@ _SHORTEST_TOKEN = 16
 # However many pages are open, the state is worked out once for each overview, or else this often.
 _FRESH_S = 0.5
 _PACKAGE = "dyncov_ros.web"
+_SCRIPTS = ("connection.js", "lists.js", "overlay.js", "commands.js", "live.js")
 
 # Sends a verb with the fields of its request. The future gives whether that worked, and a message.
 Commander = Callable[[str, dict[str, Any]], "Future[tuple[bool, str]]"]
@@ -73,11 +75,13 @@ class LivePage:
         self.token = token or secrets.token_urlsafe(24)
         self.is_private = all(_is_loopback(sock.getsockname()[0]) for sock in self._sockets)
         self._travel, self._templates = travel, environment(_PACKAGE)
-        script, script_hash = inline_script(_PACKAGE, "live.js")
+        script, script_hash = inline_script(_PACKAGE, *_SCRIPTS)
         self.shell = self._templates.get_template("live.html").render(
             script=script, script_hash=script_hash, has_record=record_dir is not None
         )
         self.reporting = False
+        # An edit is checked against those before it, so it waits for their answers.
+        self.editing = asyncio.Lock()
         self._life = secrets.token_hex(4)
         self._state, self._stale_s, self._overview = b"", -math.inf, board.overview
         self._map: tuple[int, asyncio.Future[str]] | None = None
@@ -109,6 +113,9 @@ class LivePage:
             self._state = json.dumps(state, separators=(",", ":")).encode()
         return self._state
 
+    def forget_state(self) -> None:
+        self._stale_s = -math.inf
+
     async def map_html(self) -> str:
         if self._map is None or self._map[0] != self.board.map_version:
             self._map = (self.board.map_version, self.in_background(self._draw_map))
@@ -121,6 +128,9 @@ class LivePage:
         record = History(folder).record(since, until)
         record.forecast = self.board.forecast
         return render_report(record, self._travel)
+
+    def refusal_html(self, message: str) -> str:
+        return self._templates.get_template("refusal.html").render(message=message)
 
     def _draw_map(self) -> str:
         board = self.board
@@ -205,6 +215,8 @@ class _Handler(RequestHandler):
 
     def answer(self, status: int, message: str) -> None:
         self.set_status(status)
+        if self.request.method == "GET" and "text/html" in self.request.headers.get("Accept", ""):
+            raise Finish(self.page.refusal_html(message))
         raise Finish({"success": status == 200, "message": message})
 
     def log_exception(self, kind: Any, error: BaseException | None, traceback: Any) -> None:
@@ -231,6 +243,7 @@ class _Shell(_Handler):
 class _State(_Handler):
     def get(self) -> None:
         self.set_header("Content-Type", "application/json")
+        self.set_header("Dyncov-Token", "accepted" if self._has_token() else "refused")
         body = self.page.state_json()
         if "gzip" in self.request.headers.get("Accept-Encoding", ""):
             self.set_header("Content-Encoding", "gzip")
@@ -267,20 +280,25 @@ class _Report(_Handler):
 
 class _Command(_Handler):
     async def post(self, verb: str) -> None:
-        board = self.page.board
-        issued = board.issued
         try:
-            fields = read_command(verb, self.request.body, board.scenario, issued)
-            sent = asyncio.wrap_future(self.page.commander(verb, fields))
-            success, message = await asyncio.wait_for(sent, _ANSWER_WITHIN_S)
+            success, message = await asyncio.wait_for(self._carry_out(verb), _ANSWER_WITHIN_S)
         except DyncovError as error:
             return self.answer(400 if isinstance(error, InputError) else 503, str(error))
         except asyncio.TimeoutError:
             return self.answer(504, "no answer yet; the command may still be carried out")
-        if success and verb.endswith("_poi"):
-            name = fields["poi"].name if verb == "set_poi" else fields["name"]
-            board.note_edit(name, issued.version if issued else 0)
+        self.page.forget_state()
         return self.answer(200 if success else 400, message)
+
+    async def _carry_out(self, verb: str) -> tuple[bool, str]:
+        page, board, is_edit = self.page, self.page.board, verb.endswith("_poi")
+        async with page.editing if is_edit else contextlib.nullcontext():
+            body, pois = self.request.body, board.known_pois()
+            service, fields = read_command(verb, body, board.scenario, pois)
+            success, message = await asyncio.wrap_future(page.commander(service, fields))
+            if success and is_edit:
+                poi = fields.get("poi")
+                board.note_edit(poi.name if poi else fields["name"], poi)
+        return success, message
 
 
 class _Missing(_Handler):

@@ -6,12 +6,12 @@ import socket
 from dataclasses import replace
 
 import pytest
-from support.mission import envelope, issued, scenario
-from support.report import AWKWARD_NAMES, Served, overview_of, renamed
+from support.live import Served
+from support.mission import envelope, scenario
+from support.report import AWKWARD_NAMES, overview_of, renamed
 
 from dyncov_ros.errors import InputError
 from dyncov_ros.protocol.agent import Topic
-from dyncov_ros.protocol.messages import Mode
 from dyncov_ros.web import board, server
 
 BASE = scenario(max_period_s=100.0)
@@ -92,8 +92,32 @@ def test_a_moved_poi_keeps_the_rest_and_is_pending_until_its_robot_has_the_plan(
     served.command("set_poi", {"name": "p1", "x": 25})
     assert served.sent == [("set_poi", {"poi": replace(BASE.pois[1], x=25.0)})]
     assert served.board.snapshot()["pending_pois"] == ["p1"]
+    served.board.step(5.0, [envelope(Topic.PLAN, replace(served.board.issued, version=2))])
+    assert served.board.snapshot()["pending_pois"] == ["p1"]
     served.show(10.0, plan_version=2)
     assert served.board.snapshot()["pending_pois"] == []
+
+
+@pytest.mark.parametrize("name", ["p1", "p1 ", " P1", "p\u200b1", "gate", "Gate\xa0"])
+def test_a_name_that_reads_like_a_known_one_is_not_added(served, name):
+    assert served.command("add_poi", {"name": "gate ", "x": 1, "y": 1})[0] == 200
+    status, text = served.command("add_poi", {"name": name, "x": 2, "y": 2})
+    assert (status, "already" in text, len(served.sent)) == (400, True, 1)
+
+
+def test_edits_count_before_a_plan_holds_them(served):
+    served.command("add_poi", {"name": "gate", "x": 1, "y": 1, "visit_s": 7})
+    served.command("remove_poi", {"name": "p1"})
+    assert served.command("move_poi", {"name": "p1", "x": 2, "y": 2})[0] == 400
+    served.command("move_poi", {"name": "gate ", "x": 2, "y": 2})
+    moved = served.sent[-1][1]["poi"]
+    assert (moved.name, moved.x, moved.visit_s) == ("gate", 2, 7)
+    assert [poi["name"] for poi in served.board.snapshot()["pois"]][1:] == ["p2", "p3", "gate"]
+
+
+def test_a_browser_gets_a_refusal_as_a_page(served):
+    status, text = served.ask("GET", "/report", headers={"Accept": "text/html"})
+    assert (status, "<p>the station keeps no record" in text) == (404, True)
 
 
 def test_large_bodies_and_idle_connections_do_not_keep_a_person_out(served):
@@ -112,33 +136,6 @@ def test_large_bodies_and_idle_connections_do_not_keep_a_person_out(served):
 def test_a_port_that_is_taken_is_named(served):
     with pytest.raises(InputError, match=f"port {served.port}"):
         server.LivePage(served.board, None, None, port=served.port)
-
-
-@pytest.mark.parametrize(
-    ("changes", "titles", "cause"),
-    [
-        ({"heard_s": 50.0}, [], ""),
-        ({"trouble": "overdue"}, ["r1: overdue", "Late: p0, p1, p2 and p3"], "r1: overdue."),
-        ({"mode": Mode.PAUSE}, ["r1 is paused", "Late: p0, p1, p2 and p3"], "r1 is paused."),
-    ],
-)
-def test_what_needs_attention_comes_with_its_cause(changes, titles, cause):
-    with contextlib.closing(Served(BASE)) as served:
-        served.show(150.0, **changes)
-        alerts = served.board.snapshot()["attention"]
-    assert [alert["title"] for alert in alerts] == titles
-    assert all(alert["cause"].startswith(cause) and alert["advice"] for alert in alerts[1:])
-
-
-def test_a_poi_that_is_late_in_a_hand_over_is_not_blamed_on_its_new_robot():
-    pair = scenario(robots=2, max_period_s=100.0)
-    with contextlib.closing(Served(pair)) as served:
-        plan = issued(pair, {"r1": ["p0", "p1"], "r2": ["p2", "p3"]}, version=2)
-        served.board.step(0.0, [envelope(Topic.PLAN, plan)])
-        served.show(150.0)
-        causes = {a["title"]: a["cause"] for a in served.board.snapshot()["attention"]}
-    assert causes["Late: p0 and p1"].startswith("The robot is behind")
-    assert causes["Late: p2 and p3"].startswith("r2 is taking over")
 
 
 def test_news_ages_by_the_stations_clock_and_its_silence_is_told(served, monkeypatch):

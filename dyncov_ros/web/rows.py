@@ -1,0 +1,85 @@
+"""What /api/state says of each robot and POI."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+from dyncov_ros.protocol.messages import MODE_VERBS, Backlog, Mode, RobotView
+from dyncov_ros.scenario.poi import Poi
+from dyncov_ros.scenario.robot import Robot
+from dyncov_ros.web.situation import HELD, Situation
+
+_VERBS = {mode: verb for verb, mode in MODE_VERBS.items()}
+# A report names the stop that the robot is at or will be at next, and the dock that it is on, is
+# leaving or may use. Only the activity tells which. A robot sends as it leaves a stop.
+_DOING = {
+    "driving": "on its way to {place}",
+    "sending": "on its way to {place}",
+    "serving": "at {place}",
+    "skipping": "giving up on {place}",
+    "resting": "waiting; its next stop is {place}",
+    "going to dock": "on its way to {dock}",
+    "docking": "docking at {dock}",
+    "waiting for dock": "waiting for a place at {dock}",
+    "charging": "charging at {dock}",
+    "seeking link": "looking for the link",
+    "no pose": "does not know where it is",
+    "no plan": "waiting for orders",
+}
+
+
+def doing(view: RobotView | None, labels: Mapping[str, str]) -> str:
+    """What the robot was doing when it was last heard. `labels` shorten names of places."""
+    if not (view and view.heard):
+        return "not heard yet"
+    if view.mode in (Mode.PAUSE, Mode.STOP):
+        return HELD[view.mode]
+    names = {"place": view.place or "a stop", "dock": view.dock or "a dock"}
+    places = {key: labels.get(name, name) for key, name in names.items()}
+    words = _DOING[view.activity].format(**places) if view.activity in _DOING else view.activity
+    return f"{words}, until resumed" if view.mode is Mode.DOCK else words
+
+
+def robot_row(robot: Robot, situation: Situation, labels: Mapping[str, str]) -> dict[str, Any]:
+    view, cycle = situation.views.get(robot.name), situation.cycles.get(robot.name)
+    known = view if view and view.heard else None
+    charge = known.battery_wh / robot.battery_wh if known and robot.battery_wh else math.nan
+    gave_up = view is not None and view.mode in (Mode.STOP, Mode.DOCK)
+    return {
+        "name": robot.name,
+        "x": known and known.x,
+        "y": known and known.y,
+        "age_s": known and round(max(situation.now - known.heard_s, 0.0), 1),
+        "activity": known.activity if known else "not heard yet",
+        "place": known and (known.dock or known.place),
+        "doing": doing(view, labels),
+        "mode": view and _VERBS[view.mode],
+        "pending": _VERBS[view.commanded_mode] if view and view.pending else None,
+        "trouble": view.trouble if view else "",
+        "on_duty": cycle is not None and not gave_up,
+        "working": situation.is_working(robot.name),
+        "leader": cycle and (cycle.leader or None),
+        "out_of_reach_s": cycle and (round(cycle.out_of_reach_s, 1) or None),
+        "charge": charge if 0 <= charge < math.inf else None,
+        "tx_attempts": view.tx_attempts if view else 0,
+        "tx_delivered": view.tx_delivered if view else 0,
+    }
+
+
+def poi_row(poi: Poi, situation: Situation, backlog: Backlog | None) -> dict[str, Any]:
+    view, robots = situation.poi_views.get(poi.name), situation.robots_of(poi.name)
+    limit_s = situation.scenario.revisit_limit_s(poi)
+    return {
+        "name": poi.name,
+        "x": poi.x,
+        "y": poi.y,
+        "robot": robots[0] if robots else None,
+        "robots": robots,
+        "visits": view.visits if view else 0,
+        "wait_s": round(situation.wait_s(poi.name), 1),
+        "limit_s": limit_s if limit_s < math.inf else None,
+        "standing": situation.standing(poi).value,
+        "late": poi.name in situation.late,
+        "unreachable": bool(view and view.unreachable),
+        "backlog": backlog and round(backlog.at(situation.now), 2),
+    }
