@@ -1,4 +1,7 @@
-"""The live page's node. It only listens and calls services, so the fleet does not depend on it."""
+"""The node of the live page and of pushed alerts.
+
+It only listens and calls services, so the fleet does not depend on it.
+"""
 
 import os
 import threading
@@ -19,8 +22,11 @@ from dyncov_ros.protocol.agent import Address, Topic
 from dyncov_ros.readers.travel import travel_on
 from dyncov_ros.scenario.poi import Poi
 from dyncov_ros.srv import CommandFleet, RemovePoi, SetPoi
+from dyncov_ros.station.alert_receivers import read_receivers
+from dyncov_ros.station.alert_sender import AlertSender
 from dyncov_ros.web.board import Board
 from dyncov_ros.web.commands import FLEET_VERBS
+from dyncov_ros.web.push import Pusher
 from dyncov_ros.web.server import LivePage
 
 _SERVICES = {
@@ -37,7 +43,16 @@ class WebNode(AgentNode[Board]):
         port = self.parameter("port", 8080, "Port of the live page; 0 takes any that is free.")
         address = self.parameter("address", "127.0.0.1", "Off loopback, reading needs the token.")
         folder = self.parameter("record_dir", "", "The station's, for the report.")
+        serves = self.parameter("page", True, "Without the page, the node only pushes alerts.")
+        opens = self.parameter("open_browser", False, "Open the page in this machine's browser.")
+        alerts_file = self.parameter("alerts", "", "A file of addresses; else DYNCOV_ALERTS.")
+        record_dir = Path(folder) if folder else None
         self.host(Board(self.scenario), "web")
+        self._pusher: Pusher | None = None
+        if receivers := read_receivers(Path(alerts_file) if alerts_file else None):
+            state_path = record_dir and record_dir / "alerts.json"
+            sender = AlertSender(receivers, self.scenario.calendar, state_path)
+            self._pusher = Pusher(self.agent, sender, "Simulation: " if self.simulated else "")
         prefix = f"{self.fleet_prefix}/"[1:]
         self._watched = {f"dyncov_ros: {prefix}{node}": node for node in ("station", "planner")}
         spec, overview = TOPIC_SPECS[Topic.OVERVIEW], Address(Topic.OVERVIEW)
@@ -46,26 +61,35 @@ class WebNode(AgentNode[Board]):
         )
         self.create_subscription(DiagnosticArray, "/diagnostics", self._hear, QoSProfile(depth=100))
         self._callers = {verb: self.create_client(*service) for verb, service in _SERVICES.items()}
-        self._page = LivePage(
+        self._page = self._serve_page(port, address, record_dir, opens) if serves else None
+
+    def tick(self) -> None:
+        self.step(self.get_clock().now().nanoseconds * 1e-9, [])
+        if self._pusher:
+            self._pusher.tick(self.now)
+
+    def close(self) -> None:
+        if self._page:
+            self._page.close()
+        if self._pusher:
+            self._pusher.close()
+
+    def _serve_page(self, port: int, address: str, folder: Path | None, opens: bool) -> LivePage:
+        page = LivePage(
             self.agent,
             travel_on(self.scenario.site),
             self._command,
             port=port,
             address=address,
             token=os.environ.get("DYNCOV_WEB_TOKEN", ""),
-            record_dir=Path(folder) if folder else None,
+            record_dir=folder,
         )
         # Not through the logger, which would copy the token to /rosout and to a file.
-        print(f"live page: {self._page.link}", flush=True)
-        if self.parameter("open_browser", False, "Open the page in this machine's browser."):
+        print(f"live page: {page.link}", flush=True)
+        if opens:
             # A browser for the terminal would not return.
-            threading.Thread(target=webbrowser.open, args=[self._page.link], daemon=True).start()
-
-    def tick(self) -> None:
-        self.step(self.get_clock().now().nanoseconds * 1e-9, [])
-
-    def close(self) -> None:
-        self._page.close()
+            threading.Thread(target=webbrowser.open, args=[page.link], daemon=True).start()
+        return page
 
     def _hear_overview(self, message: Any) -> None:
         overview = TOPIC_SPECS[Topic.OVERVIEW].codec.from_ros(message)

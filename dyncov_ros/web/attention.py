@@ -8,9 +8,17 @@ from itertools import accumulate
 from typing import Literal
 
 from dyncov_ros.protocol.messages import Mode, RobotView
+from dyncov_ros.report.gallery import alarm_text, reading_text
 from dyncov_ros.web.situation import HELD, Situation, Standing
 from dyncov_ros.wording import duration, listed
 
+# What is over as soon as it is known stays for this long, so that someone sees it.
+_LINGER_S = 300.0
+# By the kind of an incident: its heading, and what to do.
+_MISHAPS = {
+    "work_failed": ("Work failed: {who}", "Check the robot's sensor or tool."),
+    "data_lost": ("Results were lost: {who}", "Check the room on the disks, and the link."),
+}
 _LONGEST_TITLE = 48
 _MOST_NAMED = 5
 # By the first words of a robot's trouble.
@@ -74,10 +82,17 @@ PLANNER_SILENT = Alert(
 NO_PLAN = Alert("no_plan", "", "open", "No plan yet", "The planner is at work.", "Wait a little.")
 
 
+def not_pushed(failure: str) -> Alert:
+    advice = "Check the receiver and its address. Alerts are tried again for a while."
+    return Alert("not_pushed", "", "bad", "Alerts do not get through", _sentence(failure), advice)
+
+
 def alerts_in(situation: Situation) -> Iterator[Alert]:
     yield from _fleet_alerts(situation)
     yield from _robot_alerts(situation)
+    yield from _reading_alerts(situation)
     yield from _poi_alerts(situation)
+    yield from _mishap_alerts(situation)
 
 
 def grouped(alerts: Iterable[Alert]) -> list[dict[str, object]]:
@@ -108,7 +123,7 @@ def _title(heading: str, names: list[str]) -> str:
 
 def _fleet_alerts(situation: Situation) -> Iterator[Alert]:
     plan, views = situation.issued.plan, situation.views.values()
-    if views and all(view.heard and view.mode in HELD for view in views):
+    if situation.in_hours and views and all(view.heard and view.mode in HELD for view in views):
         cause = "Every robot is held by a command, so no POI is visited."
         yield Alert("all_held", "", "bad", "No robot is at work", cause, "Resume a robot.")
     elif plan.status == "degraded" and not situation.scenario.mission.fixed_power:
@@ -170,6 +185,32 @@ def _poi_alerts(situation: Situation) -> Iterator[Alert]:
             cause = "No visit has been reported in time, though one may have been made."
             advice = "The robot's next report will tell."
             yield Alert("no_news", name, "open", "No news of {who}", cause, advice, detail)
+
+
+def _reading_alerts(situation: Situation) -> Iterator[Alert]:
+    for (poi, action), seen in situation.news.alarming.items():
+        latest = situation.news.latest.get((poi, action), seen)
+        lasts = latest == seen and poi in situation.poi_views
+        if seen.value is None or not (lasts or situation.now < seen.stored_s + _LINGER_S):
+            continue
+        alarm, when = (
+            alarm_text(seen, situation.scenario.actions),
+            situation.clock.at(seen.time_s // 1),
+        )
+        detail = f"{seen.robot} read {reading_text(seen.value, seen.unit)} at {when}."
+        if latest != seen and latest.value is not None:
+            detail += f" It has since read {reading_text(latest.value, latest.unit)}."
+        heading, advice = "{who}: " + alarm, "Have it looked at."
+        yield Alert("reading", f"{action} at {poi}", "bad", heading, "", advice, detail)
+
+
+def _mishap_alerts(situation: Situation) -> Iterator[Alert]:
+    for (kind, who), incident in situation.news.mishaps.items():
+        is_over = incident.until_s is not None and situation.now > incident.until_s + _LINGER_S
+        if kind in _MISHAPS and not is_over:
+            heading, advice = _MISHAPS[kind]
+            detail = incident.detail and _sentence(incident.detail)
+            yield Alert(kind, who or "station", "bad", heading, "", advice, detail)
 
 
 def _why_late(situation: Situation, poi: str) -> tuple[str, str]:

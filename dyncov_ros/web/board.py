@@ -3,7 +3,7 @@
 import math
 import time
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -11,15 +11,18 @@ from dyncov_ros.planning.plan import Plan
 from dyncov_ros.protocol.agent import Address, Agent, Envelope, Health, Severity, Topic
 from dyncov_ros.protocol.forecast import Forecast
 from dyncov_ros.protocol.messages import Backlog, IssuedPlan, Overview
+from dyncov_ros.protocol.results import Observation
 from dyncov_ros.report.scene import labels
 from dyncov_ros.scenario.limits import MAX_POIS
 from dyncov_ros.scenario.poi import Poi
 from dyncov_ros.scenario.scenario import Scenario
 from dyncov_ros.station.switching import routes
+from dyncov_ros.station.verdict import robots_by_poi
 from dyncov_ros.web import attention
 from dyncov_ros.web.attention import Alert
-from dyncov_ros.web.rows import poi_row, robot_row
-from dyncov_ros.web.situation import Handed, Situation, robots_by_poi
+from dyncov_ros.web.news import News
+from dyncov_ros.web.rows import hours_row, poi_row, robot_row
+from dyncov_ros.web.situation import Handed, Situation
 
 # Nodes tell of their health every second.
 _SILENT_AFTER_S = 5.0
@@ -47,13 +50,16 @@ class Board(Agent):
     """
 
     def __init__(self, scenario: Scenario) -> None:
-        heard = (Topic.PLAN, Topic.CHANNEL_MAP, Topic.BACKLOG)
+        heard = (Topic.PLAN, Topic.CHANNEL_MAP, Topic.BACKLOG, Topic.OBSERVATIONS, Topic.INCIDENTS)
         super().__init__(listens=[Address(topic) for topic in heard], speaks=[])
         self.scenario = scenario
         self.issued: IssuedPlan | None = None
         self.forecast: Forecast | None = None
         self.overview = Overview(0.0, (), ())
+        self.news = News()
         self.map_version = 0
+        # Why pushed alerts do not get through, if they do not.
+        self.push_failure = ""
         self._robot_labels = labels(robot.name for robot in scenario.robots)
         self._place_labels: dict[str, str] = {}
         self._backlogs: dict[str, Backlog] = {}
@@ -65,12 +71,20 @@ class Board(Agent):
         self._now = self._offset_s = 0.0
         self._redraw_s = math.inf
 
+    @property
+    def now(self) -> float:
+        """On the station's clock."""
+        return max(self._now + self._offset_s, self.overview.time_s)
+
     def note_overview(self, overview: Overview, sent_s: float) -> None:
         """`sent_s` is on the clock that steps the board, which need not be the station's."""
         self.overview, self._offset_s = overview, overview.time_s - sent_s
 
     def note_alive(self, node: str) -> None:
         self._alive_s[node] = time.monotonic()
+
+    def note_results(self, seen: Iterable[Observation]) -> None:
+        self.news = self.news.with_results(seen, self.scenario.actions)
 
     def note_edit(self, name: str, poi: Poi | None) -> None:
         """The planner has accepted this POI, or with None its removal."""
@@ -94,12 +108,19 @@ class Board(Agent):
 
     def alerts(self) -> list[Alert]:
         """While the station is silent, what was wrong before is taken to be so still."""
-        return self._alerts(self._situation())
+        return self._alerts(self.situation())
+
+    def knows_all(self) -> bool:
+        """Whether an alert that is missing from `alerts` is over."""
+        return bool(self._is_alive("station") and self.issued and self.overview.robots)
 
     def snapshot(self) -> dict[str, Any]:
         """The answer to /api/state. Spans of time are counted up to now, on the station's clock."""
-        situation, is_heard = self._situation(), self._is_alive("station")
+        situation, is_heard = self.situation(), self._is_alive("station")
         issued, now, alerts = situation.issued, situation.now, self._alerts(situation)
+        shown = [*alerts] if is_heard else [attention.STATION_SILENT]
+        if self.push_failure:
+            shown.append(attention.not_pushed(self.push_failure))
         has_plan, clock = issued is not _BEFORE_ANY_PLAN, situation.clock
         pois = self.known_pois() if has_plan else {}
         ranks = {poi.name: rank for rank, poi in enumerate(situation.by_urgency)}
@@ -109,8 +130,9 @@ class Board(Agent):
             if clock.local(now)
             else f"{clock.at(now // 1)} into the mission",
             "has_time_of_day": clock.local(now) is not None,
+            "hours": hours_row(situation),
             "station_heard": is_heard,
-            "attention": attention.grouped(alerts if is_heard else [attention.STATION_SILENT]),
+            "attention": attention.grouped(shown),
             "breaches": len(situation.breaches),
             "robots": [
                 robot_row(robot, situation, self._place_labels)
@@ -127,6 +149,8 @@ class Board(Agent):
                 {**replan, "age_s": round(max(now - replan["time_s"], 0.0))}
                 for replan in list(self._replans)
             ],
+            "has_results": self.scenario.has_results,
+            "results_version": self.news.version,
             "has_docks": bool(self.scenario.docks),
             "needs_gain": self.scenario.channel is None,
             "map_version": self.map_version,
@@ -134,12 +158,16 @@ class Board(Agent):
 
     def _act(self, now: float, inbox: Sequence[Envelope]) -> None:
         self._now = now
+        if seen := [body for (topic, _), body in inbox if topic is Topic.OBSERVATIONS]:
+            self.note_results(seen)
         for (topic, _), body in inbox:
             if topic is Topic.PLAN:
                 self._note_plan(body)
             elif topic is Topic.BACKLOG:
                 self._backlogs.update((backlog.poi, backlog) for backlog in body.pois)
-            else:
+            elif topic is Topic.INCIDENTS:
+                self.news = self.news.with_mishap(body)
+            elif topic is Topic.CHANNEL_MAP:
                 wait_s = _REDRAW_S if self.forecast else 0.0
                 self.forecast, self._redraw_s = body, min(self._redraw_s, time.monotonic() + wait_s)
         if time.monotonic() >= self._redraw_s:
@@ -160,8 +188,8 @@ class Board(Agent):
         self._replans.appendleft(replan | {"rerouted": rerouted})
         earlier, handed_over = robots_by_poi(before or issued), {}
         for poi, robots in robots_by_poi(issued).items():
-            if not set(robots).intersection(earlier.get(poi, ())):
-                handed_over[poi] = Handed(issued.issued_s, earlier.get(poi, [""])[0])
+            if not robots.intersection(earlier.get(poi, ())):
+                handed_over[poi] = Handed(issued.issued_s, min(earlier.get(poi, [""])))
             elif poi in self._handed_over:
                 handed_over[poi] = self._handed_over[poi]
         self._handed_over, known = handed_over, self._backlogs
@@ -170,11 +198,9 @@ class Board(Agent):
     def _is_alive(self, node: str) -> bool:
         return time.monotonic() < self._alive_s.get(node, -math.inf) + _SILENT_AFTER_S
 
-    def _situation(self) -> Situation:
-        overview = self.overview
-        overview = replace(overview, time_s=max(self._now + self._offset_s, overview.time_s))
-        issued = self.issued or _BEFORE_ANY_PLAN
-        return Situation(self.scenario, issued, overview, self._handed_over)
+    def situation(self) -> Situation:
+        issued, overview = self.issued or _BEFORE_ANY_PLAN, replace(self.overview, time_s=self.now)
+        return Situation(self.scenario, issued, overview, self._handed_over, self.news)
 
     def _alerts(self, situation: Situation) -> list[Alert]:
         if not self._is_alive("station"):

@@ -44,7 +44,8 @@ def read_command(
         return "set_poi", {"poi": _new_poi(given, taken)}
     if verb == "remove_poi":
         return verb, {"name": known.name}
-    poi = Command(command="set_poi", **given | {"name": known.name}).poi(known)
+    given["name"] = known.name
+    poi = Command(command="set_poi", **given).poi(known)
     # A stated gain belongs to the old place.
     if poi.position != known.position and scenario.channel and "gain_db" not in given:
         poi = replace(poi, gain_db=None)

@@ -66,6 +66,19 @@ def robot_row(robot: Robot, situation: Situation, labels: Mapping[str, str]) -> 
     }
 
 
+def hours_row(situation: Situation) -> dict[str, Any] | None:
+    """None for a fleet that always works."""
+    if situation.scenario.hours.always:
+        return None
+    change_s = situation.closing_s if situation.in_hours else situation.opening_s
+    text = "The working hours are over"
+    if change_s < math.inf:
+        when = situation.scenario.calendar.label(change_s)
+        text = f"work ends {when}" if situation.in_hours else f"Off duty until {when}"
+    until_s = change_s if change_s < math.inf else None
+    return {"is_open": situation.in_hours, "until_s": until_s, "text": text}
+
+
 def poi_row(poi: Poi, situation: Situation, backlog: Backlog | None) -> dict[str, Any]:
     view, robots = situation.poi_views.get(poi.name), situation.robots_of(poi.name)
     limit_s = situation.scenario.revisit_limit_s(poi)

@@ -16,15 +16,17 @@ from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 from functools import lru_cache, partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NoReturn, TypeVar
 from urllib.parse import quote
 
 from tornado.httpserver import HTTPServer
-from tornado.iostream import IOStream
+from tornado.iostream import IOStream, StreamClosedError
 from tornado.netutil import bind_sockets
 from tornado.web import Application, Finish, HTTPError, RequestHandler
 
 from dyncov_ros.errors import DyncovError, InputError
+from dyncov_ros.protocol.results import results_folder
+from dyncov_ros.report.gallery import PICTURE_TYPES, Gallery, result_path, thumbnail
 from dyncov_ros.report.page import environment, inline_script, render_report
 from dyncov_ros.report.site_map import SiteMap
 from dyncov_ros.site.travel import Travel
@@ -39,10 +41,12 @@ MOST_BYTES = 16_384
 _SLOWEST_REQUEST_S = 10.0
 _ANSWER_WITHIN_S = 20.0
 _SHORTEST_TOKEN = 16
+_CHUNK_BYTES = 2**18
 # However many pages are open, the state is worked out once for each overview, or else this often.
 _FRESH_S = 0.5
+_Made = TypeVar("_Made")
 _PACKAGE = "dyncov_ros.web"
-_SCRIPTS = ("connection.js", "lists.js", "overlay.js", "commands.js", "live.js")
+_SCRIPTS = ("connection.js", "lists.js", "overlay.js", "results.js", "commands.js", "live.js")
 
 # Sends a verb with the fields of its request. The future gives whether that worked, and a message.
 Commander = Callable[[str, dict[str, Any]], "Future[tuple[bool, str]]"]
@@ -72,6 +76,7 @@ class LivePage:
             cause = getattr(error, "strerror", error)
             raise InputError(f"cannot serve the page at {address}, port {port}: {cause}") from error
         self.board, self.commander, self.record_dir = board, commander, record_dir
+        self.results_dir = record_dir and results_folder(record_dir)
         self.token = token or secrets.token_urlsafe(24)
         self.is_private = all(_is_loopback(sock.getsockname()[0]) for sock in self._sockets)
         self._travel, self._templates = travel, environment(_PACKAGE)
@@ -109,6 +114,7 @@ class LivePage:
             state = self.board.snapshot()
             # A page that outlives this server must not take the next one's map for the same.
             state["map_version"] = f"{self._life}-{state['map_version']}"
+            state["results_version"] = f"{self._life}-{state['results_version']}"
             state["reading_needs_token"] = not self.is_private
             self._state = json.dumps(state, separators=(",", ":")).encode()
         return self._state
@@ -121,13 +127,28 @@ class LivePage:
             self._map = (self.board.map_version, self.in_background(self._draw_map))
         return await self._map[1]
 
-    def in_background(self, job: Callable[[], str]) -> "asyncio.Future[str]":
+    def in_background(self, job: Callable[[], _Made]) -> "asyncio.Future[_Made]":
         return asyncio.wrap_future(self._workers.submit(job))
 
     def report_html(self, folder: Path, since: str, until: str) -> str:
         record = History(folder).record(since, until)
         record.forecast = self.board.forecast
         return render_report(record, self._travel)
+
+    def results_html(self, poi: str, query: str) -> str:
+        """The history of one POI, or with no name the latest of all. `query` ends each address."""
+        board, situation = self.board, self.board.situation()
+        seen = [one for one in situation.news.latest.values() if poi in ("", one.poi)]
+
+        def address(route: str, file: str) -> str:
+            return f"{route}/{quote(file)}{query}" if self.result_path(file) else ""
+
+        links = (partial(address, "results"), partial(address, "api/thumbnail"))
+        gallery = Gallery(seen, board.scenario.actions, situation.clock, situation.now, *links)
+        return self._templates.get_template("results.html").render(gallery=gallery)
+
+    def result_path(self, file: str) -> Path | None:
+        return self.results_dir and result_path(self.results_dir, file)
 
     def refusal_html(self, message: str) -> str:
         return self._templates.get_template("refusal.html").render(message=message)
@@ -147,6 +168,9 @@ class LivePage:
                 ("/api/state", _State),
                 ("/api/map", _Map),
                 (f"/api/({'|'.join(VERBS)})", _Command),
+                ("/api/results", _Results),
+                ("/api/thumbnail/(.+)", _Thumbnail),
+                ("/results/(.+)", _ResultFile),
                 ("/metrics", _Metrics),
                 ("/report", _Report),
                 ("/.*", _Missing),
@@ -198,9 +222,7 @@ class _Handler(RequestHandler):
 
     def prepare(self) -> None:
         request = self.request
-        # Another site can point its own name at loopback, but then the request bears that name.
-        is_local = self.page.is_private and _is_loopback(request.host_name.strip("[]"))
-        if not (self._has_token() or (is_local and request.method == "GET")):
+        if not (self._has_token() or (self._is_local() and request.method == "GET")):
             self.set_header("WWW-Authenticate", "Bearer")
             self.refuse_without_token()
         origin = request.headers.get("Origin")
@@ -213,7 +235,7 @@ class _Handler(RequestHandler):
     def refuse_without_token(self) -> None:
         self.answer(401, "this needs the token: open the link that the page's node printed")
 
-    def answer(self, status: int, message: str) -> None:
+    def answer(self, status: int, message: str) -> NoReturn:
         self.set_status(status)
         if self.request.method == "GET" and "text/html" in self.request.headers.get("Accept", ""):
             raise Finish(self.page.refusal_html(message))
@@ -222,6 +244,10 @@ class _Handler(RequestHandler):
     def log_exception(self, kind: Any, error: BaseException | None, traceback: Any) -> None:
         if not isinstance(error, HTTPError):
             _log.warning("the page failed at %s: %r", self.request.path, error)
+
+    def _is_local(self) -> bool:
+        # Another site can point its own name at loopback, but then the request bears that name.
+        return self.page.is_private and _is_loopback(self.request.host_name.strip("[]"))
 
     def _has_token(self) -> bool:
         scheme, _, token = self.request.headers.get("Authorization", "").partition(" ")
@@ -256,6 +282,46 @@ class _Map(_Handler):
         self.finish(await self.page.map_html())
 
 
+class _Results(_Handler):
+    async def get(self) -> None:
+        page, poi = self.page, self.get_query_argument("poi", "", strip=False)
+        # A picture's request cannot send a header.
+        query = "" if self._is_local() else f"?token={quote(page.token)}"
+        try:
+            self.finish(await page.in_background(partial(page.results_html, poi, query)))
+        except DyncovError as error:
+            self.answer(500, str(error))
+
+
+class _Thumbnail(_Handler):
+    async def get(self, file: str) -> None:
+        path = self.page.result_path(file)
+        jpeg = await self.page.in_background(partial(_thumbnail, path)) if path else None
+        if jpeg is None:
+            self.answer(404, "the station holds no such picture")
+        self.set_header("Content-Type", "image/jpeg")
+        self.set_header("Cache-Control", "private, max-age=600")
+        self.finish(jpeg)
+
+
+class _ResultFile(_Handler):
+    """A robot made the file, so a browser may show it as a picture or save it, but never run it."""
+
+    async def get(self, file: str) -> None:
+        path = self.page.result_path(file)
+        if path is None:
+            self.answer(404, "the station holds no such result")
+        kind = PICTURE_TYPES.get(path.suffix.lower())
+        self.set_header("Content-Type", kind or "application/octet-stream")
+        self.set_header("Content-Security-Policy", "sandbox; frame-ancestors 'none'")
+        if kind is None:
+            self.set_header("Content-Disposition", "attachment")
+        with contextlib.suppress(StreamClosedError), path.open("rb") as source:
+            while chunk := await self.page.in_background(partial(source.read, _CHUNK_BYTES)):
+                self.write(chunk)
+                await self.flush()
+
+
 class _Metrics(_Handler):
     def get(self) -> None:
         self.set_header("Content-Type", metrics.CONTENT_TYPE)
@@ -266,9 +332,9 @@ class _Report(_Handler):
     async def get(self) -> None:
         page, span = self.page, [self.get_query_argument(key, "") for key in ("since", "until")]
         if page.record_dir is None:
-            return self.answer(404, "the station keeps no record: give it a state_dir")
+            self.answer(404, "the station keeps no record: give it a state_dir")
         if page.reporting:
-            return self.answer(429, "another report is being made; try again in a moment")
+            self.answer(429, "another report is being made; try again in a moment")
         page.reporting = True
         try:
             self.finish(await page.in_background(partial(page.report_html, page.record_dir, *span)))
@@ -283,11 +349,11 @@ class _Command(_Handler):
         try:
             success, message = await asyncio.wait_for(self._carry_out(verb), _ANSWER_WITHIN_S)
         except DyncovError as error:
-            return self.answer(400 if isinstance(error, InputError) else 503, str(error))
+            self.answer(400 if isinstance(error, InputError) else 503, str(error))
         except asyncio.TimeoutError:
-            return self.answer(504, "no answer yet; the command may still be carried out")
+            self.answer(504, "no answer yet; the command may still be carried out")
         self.page.forget_state()
-        return self.answer(200 if success else 400, message)
+        self.answer(200 if success else 400, message)
 
     async def _carry_out(self, verb: str) -> tuple[bool, str]:
         page, board, is_edit = self.page, self.page.board, verb.endswith("_poi")
@@ -305,6 +371,10 @@ class _Missing(_Handler):
     def prepare(self) -> None:
         super().prepare()
         self.answer(404, f"no such page; the commands are {', '.join(VERBS)}")
+
+
+# A result's file never changes.
+_thumbnail = lru_cache(maxsize=512)(thumbnail)
 
 
 @lru_cache(maxsize=1)

@@ -1,16 +1,17 @@
 """The fleet at one moment, as far as the station knows it."""
 
 import math
-from collections import defaultdict
 from collections.abc import Mapping
+from dataclasses import replace
 from enum import Enum
 from typing import NamedTuple
 
 from dyncov_ros.protocol.messages import IssuedPlan, Mode, Overview
 from dyncov_ros.scenario.poi import Poi
 from dyncov_ros.scenario.scenario import Scenario
-from dyncov_ros.station.verdict import breaches_in_progress
-from dyncov_ros.wording import Clock
+from dyncov_ros.station.judging.hours import clock_of
+from dyncov_ros.station.verdict import REVISIT_LIMITS, breaches_in_progress, robots_by_poi
+from dyncov_ros.web.news import News
 
 HELD = {Mode.PAUSE: "paused", Mode.STOP: "stopped", Mode.DOCK: "sent to dock"}
 # The share of its limit from which a POI is shown as nearly due.
@@ -25,6 +26,7 @@ class Standing(Enum):
     DUE = "due"
     NEAR = "near"
     FRESH = "fresh"
+    OFF_HOURS = "off_hours"
 
 
 class Handed(NamedTuple):
@@ -43,28 +45,27 @@ class Situation:
         issued: IssuedPlan,
         overview: Overview,
         handed_over: Mapping[str, Handed],
+        news: News,
     ) -> None:
         self.scenario, self.issued, self.overview = scenario, issued, overview
-        self.now, self.handed_over = overview.time_s, handed_over
+        self.now, self.handed_over, self.news = overview.time_s, handed_over, news
+        self.opening_s, self.closing_s = scenario.hours.interval_from(self.now)
+        self.in_hours = self.opening_s <= self.now
+        # The station's own times count from 0, not from now.
+        clock = clock_of(scenario, self.now)
+        self.clock = (
+            clock if clock.zero_s is None else replace(clock, zero_s=round(clock.zero_s - self.now))
+        )
         self.views = {view.name: view for view in overview.robots}
         self.poi_views = {view.name: view for view in overview.pois}
         self.cycles = {cycle.name: cycle for cycle in issued.plan.robots if cycle.stops}
         self.breaches = breaches_in_progress(scenario, issued, overview)
-        self.late = {b.who for b in self.breaches if b.limit in ("max_revisit_s", "max_period_s")}
+        self.late = {b.who for b in self.breaches if b.limit in REVISIT_LIMITS}
         self._robots = robots_by_poi(issued)
         self.by_urgency = sorted(issued.pois, key=self._urgency)
 
-    @property
-    def clock(self) -> Clock:
-        """A simulation has a time of day only if its scenario speaks of one."""
-        scenario, zero_s = self.scenario, self.scenario.calendar.epoch_s(self.now)
-        timed = [scenario.working_hours, *(closure.during for closure in scenario.site.closures)]
-        if zero_s and not (scenario.simulation.start or any(timed)):
-            return Clock()
-        return Clock(zero_s, scenario.calendar.local(self.now).tzinfo)
-
     def robots_of(self, poi: str) -> list[str]:
-        return self._robots.get(poi, [])
+        return sorted(self._robots.get(poi, ()))
 
     def has_cycle(self, robot: str) -> bool:
         return robot in self.cycles
@@ -74,14 +75,17 @@ class Situation:
         view = self.views.get(robot)
         if not (view and view.heard and self.has_cycle(robot)) or view.mode in HELD:
             return False
-        return not view.trouble or view.trouble.startswith("cannot reach")
+        return self.in_hours and (not view.trouble or view.trouble.startswith("cannot reach"))
 
     def wait_s(self, poi: str) -> float:
+        """It counts from the opening, and is 0 outside the working hours."""
         view = self.poi_views.get(poi)
-        return max(self.now - view.since_s, 0.0) if view else 0.0
+        return max(self.now - max(view.since_s, self.opening_s), 0.0) if view else 0.0
 
     def standing(self, poi: Poi) -> Standing:
         view = self.poi_views.get(poi.name)
+        if not self.in_hours:
+            return Standing.OFF_HOURS
         if view and view.unreachable:
             return Standing.BLOCKED
         if poi.name in self.late:
@@ -98,12 +102,3 @@ class Situation:
 
 
 _RANKS = {standing: rank for rank, standing in enumerate(Standing)}
-
-
-def robots_by_poi(issued: IssuedPlan) -> dict[str, list[str]]:
-    """Several robots serve a POI where they share its cycle."""
-    robots = defaultdict(list)
-    for cycle in issued.plan.robots:
-        for poi in {stop.poi for stop in cycle.stops if stop.is_poi}:
-            robots[poi].append(cycle.name)
-    return dict(robots)

@@ -35,7 +35,8 @@ class _Page:
         try:
             connection.request(method, path, body, headers or {})
             answer = connection.getresponse()
-            return answer.status, answer.read().decode()
+            self.headers = answer.headers
+            return answer.status, answer.read().decode(errors="replace")
         finally:
             connection.close()
 

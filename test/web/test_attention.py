@@ -108,3 +108,12 @@ def test_the_stations_clock_is_that_of_the_site():
     assert board_at(90.0, oslo).snapshot()["clock"] == "1 min 30 s into the mission"
     assert board_at(90.0, evening).snapshot()["clock"] == "2027-03-26 18:01:30 CET"
     assert board_at(1.8e9, oslo).snapshot()["clock"] == "2027-01-15 09:00:00 CET"
+
+
+def test_waits_count_only_within_the_working_hours():
+    nights = scenario(max_period_s=100.0, working_hours=("20:00-06:00",), time_zone="UTC")
+    nights = with_settings(nights, "simulation", start="2027-03-26T19:00")
+    before, after = (board_at(time_s, nights).snapshot() for time_s in (3000.0, 3650.0))
+    assert (before["hours"]["text"], before["attention"]) == ("Off duty until Fri 20:00", [])
+    assert (before["pois"][0]["standing"], before["robots"][0]["working"]) == ("off_hours", False)
+    assert (after["hours"]["text"], after["pois"][0]["wait_s"]) == ("work ends Sat 06:00", 50)

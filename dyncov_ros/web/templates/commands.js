@@ -51,8 +51,8 @@ async function submit(form, verb, fields, what) {
 
 function offerPoi(name) {
   chosen = name;
-  showChosenPoi();
   byId("poi-dialog").showModal();
+  show();
 }
 
 function showChosenPoi() {
@@ -64,7 +64,7 @@ function showChosenPoi() {
     poi.backlog && `backlog ${poi.backlog.toLocaleString("en", { maximumSignificantDigits: 3 })}`,
   ];
   write(byId("poi-dialog").querySelector("h2"), chosen);
-  write(byId("poi-facts"), poi ? joined(facts) : "This POI has been removed.");
+  write(byId("poi-facts"), poi ? joined(facts) : "This is no POI of the patrol.");
   for (const button of all("#poi-dialog .acts")) button.disabled = !(poi && mayCommand);
 }
 

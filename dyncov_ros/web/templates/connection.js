@@ -36,10 +36,12 @@ async function requestState() {
 
 const refusedTokens = new Set();
 
-// A link or a picture cannot send a header, so where reading needs the token its address has it.
+const readingNeedsToken = () => state.reading_needs_token || !/^(localhost|127[.\d]+|\[::1])$/.test(location.hostname);
+
+// A link cannot send a header, so where reading needs the token its address has it.
 function withToken(path) {
   const address = new URL(path, location.href);
-  if (state.reading_needs_token && tokens.length) address.searchParams.set("token", tokens[0]);
+  if (readingNeedsToken() && tokens.length) address.searchParams.set("token", tokens[0]);
   return address.href;
 }
 

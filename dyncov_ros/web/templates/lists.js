@@ -8,6 +8,7 @@ const STANDINGS = {
   due: ["open", "no news"],
   near: ["near", "due soon"],
   fresh: ["good", ""],
+  off_hours: ["plain", "outside working hours"],
 };
 
 const counted = (count, noun) => `${count.toLocaleString("en")} ${noun}${count === 1 ? "" : "s"}`;
@@ -39,11 +40,12 @@ function showAttention() {
   const bad = attention.filter((alert) => alert.level === "bad");
   const working = robots.filter((robot) => robot.working).length;
   const facts = state.station_heard
-    ? [`${working} of ${counted(robots.length, "robot")} at work`, plan && counted(pois.length, "POI").replace(" ", "\u00a0")]
+    ? [`${working} of ${counted(robots.length, "robot")} at work`, plan && counted(pois.length, "POI").replace(" ", "\u00a0"), state.hours?.is_open && state.hours.text]
     : ["What is shown may be out of date"];
   const headline = bad.length > 1 ? `${bad.length} things to see to` : attention[0]?.title;
   const tone = bad.length ? "bad" : headline ? "open" : "good";
-  showHeadline(tone, headline ?? "Nothing needs attention", joined([state.clock, ...facts]));
+  const calm = state.hours && !state.hours.is_open ? state.hours.text : "Nothing needs attention";
+  showHeadline(tone, headline ?? calm, joined([state.clock, ...facts]));
   fill("attention", attention, (row, alert, title, cause, advice) => {
     row.className = alert.level;
     write(title, alert.title);
@@ -74,6 +76,7 @@ function showRobots() {
 // The tone of a POI, and its wait in words.
 function poiStanding(poi) {
   const [tone, word] = STANDINGS[poi.standing];
+  if (poi.wait_s === 0 && tone === "plain") return [tone, word];
   const wait = joined([duration(Math.floor(poi.wait_s)), poi.limit_s && duration(poi.limit_s)], " of ");
   const isPending = state.pending_pois.includes(poi.name);
   const notes = [wait, word, isPending ? "change pending" : !poi.visits && "no visit yet"];
@@ -115,7 +118,7 @@ function showReportForm() {
   const examples = state.has_time_of_day ? ["22:00", "06:00"] : ["30 min", "10 min"];
   [since.placeholder, until.placeholder] = [`from ${examples[0]}`, `to ${examples[1]}`];
   write(byId("span-kind"), state.has_time_of_day ? "on the station's clock" : "counted back from now");
-  Object.assign(token, { value: tokens[0] ?? "", disabled: !state.reading_needs_token });
+  Object.assign(token, { value: tokens[0] ?? "", disabled: !readingNeedsToken() });
   for (const link of all("a[data-path]")) link.href = withToken(link.dataset.path);
 }
 

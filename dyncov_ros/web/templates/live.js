@@ -21,6 +21,7 @@ function show() {
   showDraft();
   if (byId("span")) showReportForm();
   if (byId("poi-dialog").open) showChosenPoi();
+  showResults();
   if (mapVersion) showOverlay();
   write(byId("hint"), hint());
   byId("hint").classList.toggle("bad", tokenWasRefused && !mayCommand);
