@@ -96,7 +96,7 @@ class Column:
             # A backlog can be counted in anything, but the time must be seconds.
             per = re.search(r"(?:/|\bper\b)\s*(\w+)", unit)
             return 1.0 if per is None or per[1] in ("s", "sec", "second") else None
-        return self.units.get(unit) if unit else 1.0
+        return self.units.get(unit) if unit and self.units else 1.0
 
     @cached_property
     def _known(self) -> dict[str, tuple[int, str]]:
@@ -182,19 +182,25 @@ NAME = Column(
     ["name", "poiname", "poi", "label", "id", "poiid", "waypointname", "title"],
     is_number=False,
 )
-FRAME = Column("frame", ["frameid", "frame"], is_number=False)
+FRAME = Column("frame", ["frameid", "frame", "parentframe"], is_number=False)
 GAIN = Column("gain_db", ["gain", "channelgain"], {"db": 1.0})
 GROWTH_RATE = Column("growth_rate", ["growthrate", "growth"], _PER_SECOND, is_rate=True)
 SERVICE_RATE = Column("service_rate", ["servicerate"], _PER_SECOND, is_rate=True)
 VISIT = Column("visit_s", ["visit", "visittime", "visitduration"], _SECONDS)
 MAX_REVISIT = Column("max_revisit_s", ["maxrevisit", "maxrevisittime", "revisitlimit"], _SECONDS)
+MAX_DELAY = Column("max_delay_s", ["maxdelay"], _SECONDS)
+MAX_BACKLOG = Column("max_backlog", ["maxbacklog"])
+ACTIONS = Column("actions", ["actions", "action"], is_number=False)
+DOCK = Column("dock", ["dock", "isdock", "ischarger", "charger"], is_number=False)
+VIRTUAL = Column("virtual", ["virtual"], is_number=False)
 YAW = Column(
     "yaw_rad",
     ["yaw", "theta", "heading", "orientation", "angle", "bearing", "azimuth"],
     _RADIANS,
 )
 # x and y of a quaternion are zero on a level floor, and people leave them out.
+_TURNS = ("q", "quat", "quaternion", "orientation", "orient", "ori", "o", "rotation", "rot", "r")
 QUATERNION = tuple(
-    Column(f"q{axis}", [word + axis for word in ("q", "quat", "orientation", "o")] + bare)
+    Column(f"q{axis}", [word + axis for word in _TURNS] + bare)
     for axis, bare in (("w", ["w"]), ("x", []), ("y", []), ("z", ["z"]))
 )

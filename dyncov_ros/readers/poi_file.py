@@ -3,7 +3,7 @@
 import logging
 import math
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -13,22 +13,28 @@ import numpy as np
 from dyncov_ros.arrays import Floats
 from dyncov_ros.errors import InputError
 from dyncov_ros.readers.columns import (
+    ACTIONS,
     AXES,
+    DOCK,
     FRAME,
     GAIN,
     GROWTH_RATE,
     LATITUDE,
+    MAX_BACKLOG,
+    MAX_DELAY,
     MAX_REVISIT,
     NAME,
     QUATERNION,
     SERVICE_RATE,
+    VIRTUAL,
     VISIT,
     YAW,
     Column,
     squash,
 )
+from dyncov_ros.readers.passed_over import FLOOR, HEIGHT, Hint, label, say_unread
 from dyncov_ros.readers.scalars import parse_scalar
-from dyncov_ros.readers.table import Table
+from dyncov_ros.readers.table import Table, is_blank
 from dyncov_ros.readers.waypoints.record import Choice
 from dyncov_ros.scenario.fields import FieldError, Section, key
 from dyncov_ros.scenario.geography import GeoPoint
@@ -42,7 +48,35 @@ log = logging.getLogger(__name__)
 
 # Two rows this close are one place, whatever rounding a tool applied.
 _SAME_PLACE_M = 0.01
+_MOST_COMPARED = 20
 _NUMBERS = (GROWTH_RATE, VISIT, MAX_REVISIT)
+_LIMITS = (MAX_DELAY, MAX_BACKLOG)
+# Tools number the stops of a route, so such a name does not tell two places apart.
+_STOP_NUMBER = re.compile(r"(?i)((waypoint|wp|point|pose|goal)[ _-]?)?\d*")
+# Each matters unless the file gives that value in a column that is read.
+_HINTS = {
+    "yaw_rad": Hint(
+        ".*(yaw|heading|orient|quat|theta|angle|direction|facing|euler|rpy)(?!.*tol).*"
+        "|r(ot|otation)?[wz]?(deg|rad)?|q[0-4wz]|[wz](rot|q)|psi|phi|th",
+        "so POIs have no heading; to take it, name it under columns as yaw_rad",
+    ),
+    "visit_s": Hint(
+        ".*(pause|wait|dwell|holdtime|stay|duration|sleep|stoptime|linger).*|(hold|delay)(s|sec)?",
+        "so it adds no time at a stop; to take it, name it under columns as visit_s",
+    ),
+    "max_revisit_s": Hint(
+        ".*(interval|period|frequency|revisit|deadline|priority).*",
+        "so it does not change how often a POI is visited; max_revisit_s does",
+    ),
+    "actions": Hint("(action|task)s?", "so no work is done; declare it in the scenario's actions"),
+    "kind": Hint(
+        "(is)?(enabled|disabled|active|skip|ignore)|(node|point|waypoint)?(type|kind|role)",
+        "so every row is a POI",
+        spread=0,
+    ),
+    "parking": Hint("isparkingspot", "so places to park are POIs too"),
+    "height": HEIGHT,
+}
 
 _Row = dict[str, Any]
 
@@ -69,6 +103,9 @@ class PoiColumns(PlaceColumns):
     visit_s: str | None = key("The column of visit times.", None)
     yaw_rad: str | None = key("The column of headings.", None)
     max_revisit_s: str | None = key("The column of revisit limits.", None)
+    actions: str | None = key("The column of actions.", None)
+    max_delay_s: str | None = key("The column of limits on a result's delay.", None)
+    max_backlog: str | None = key("The column of limits on the backlog.", None)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -77,7 +114,7 @@ class PlaceFile(Section):
 
     file: Path = key("A table or a waypoint file.")
     columns: PlaceColumns = key("Its columns: headers, or numbers.", PlaceColumns())
-    level: str | None = key("The level to read, of an Open-RMF building or graph.", None)
+    level: str | None = key("The floor to read, where there are several.", None)
     part: str | None = key("The sheet or the list to read, where there are several.", None)
     encoding: str | None = key("A code page other than Windows-1252, such as cp1251.", None)
     gain_db: float | None = key("For rows that give none.", None)
@@ -93,6 +130,9 @@ class PoiFile(PlaceFile):
     visit_s: float | None = key("For rows that give none.", None, at_least=0)
     yaw_rad: float | None = key("For rows that give none.", None)
     max_revisit_s: float | None = key("For rows that give none.", None, above=0)
+    actions: tuple[str, ...] = key("For rows that give none.", ())
+    max_delay_s: float | None = key("For rows that give none.", None, above=0)
+    max_backlog: float | None = key("For rows that give none.", None, above=0)
 
 
 def read_places(source: PlaceFile, origin: GeoPoint | None) -> tuple[Place, ...]:
@@ -101,10 +141,15 @@ def read_places(source: PlaceFile, origin: GeoPoint | None) -> tuple[Place, ...]
     return _build(Place, table, _place_values(table, source), "v")
 
 
-def read_pois(source: PoiFile, origin: GeoPoint | None, robots: Sequence[str]) -> tuple[Poi, ...]:
+def read_pois(
+    source: PoiFile, origin: GeoPoint | None, robots: Sequence[str], actions: Collection[str] = ()
+) -> tuple[Poi, ...]:
     """Every POI in the file, or an error. Without a name column they are p1, p2 and so on."""
-    named = map(source.columns.of, (*_NUMBERS, SERVICE_RATE, YAW))
+    # Other tools have a column of that name, for actions of their own.
+    work = [ACTIONS] if actions or source.columns.actions else []
+    named = map(source.columns.of, (*_NUMBERS, *_LIMITS, SERVICE_RATE, YAW, *work))
     table = _read(source, origin, [*named, *QUATERNION, *map(_rate_column, robots)])
+    _leave_out_docks(table)
     if VISIT in table and squash(table.header(VISIT)) == "visit" and not source.columns.visit_s:
         log.warning(
             "%s: the column 'visit' is ignored; if it is a time, call it visit_s", table.path
@@ -113,11 +158,26 @@ def read_pois(source: PoiFile, origin: GeoPoint | None, robots: Sequence[str]) -
     # Rates by robot are taken out first, so that their commas are not judged as decimal commas.
     rates = [{**source.service_rate, **own} for own in _service_rates(table, robots)]
     values = _place_values(table, source)
-    for column in _NUMBERS:
+    for column in (*_NUMBERS, *_LIMITS):
         values[column.name] = _optional_numbers(table, column, getattr(source, column.name))
     _check_purposes(table, source, values)
-    yaws = [source.yaw_rad if math.isnan(yaw) else yaw for yaw in _yaws(table).tolist()]
-    return _build(Poi, table, values | {"service_rate": rates, "yaw_rad": yaws}, "p")
+    yaws = _yaws(table)
+    values["yaw_rad"] = [source.yaw_rad if math.isnan(yaw) else yaw for yaw in yaws.tolist()]
+    values["actions"] = [own or source.actions for own in _actions(table, actions)]
+    read = table.columns.keys() | ({"yaw_rad"} if np.isfinite(yaws).any() else set())
+    say_unread(table, [hint for name, hint in _HINTS.items() if name not in read])
+    return _build(Poi, table, values | {"service_rate": rates}, "p")
+
+
+def _actions(table: Table, known: Collection[str]) -> list[tuple[str, ...]]:
+    """From cells such as `photo, temperature`."""
+    cells = table.cells.get(ACTIONS.name, [""] * len(table))
+    lists = [() if is_blank(cell) else re.findall(r"[^\s,;|+\[\]\"']+", cell) for cell in cells]
+    for row, names in enumerate(lists):
+        for name in (each for each in names if each not in known):
+            advice = suggestion(name, known) if known else "the scenario has no actions"
+            raise table.error(row, f"actions: no action is named {quoted(name)}; {advice}")
+    return list(map(tuple, lists))
 
 
 def _read(source: PlaceFile, origin: GeoPoint | None, more: list[Column]) -> Table:
@@ -128,17 +188,43 @@ def _read(source: PlaceFile, origin: GeoPoint | None, more: list[Column]) -> Tab
         source.file,
         origin,
         MAX_POIS,
-        optional=[source.columns.of(NAME), source.columns.of(GAIN), FRAME, *more],
+        optional=[source.columns.of(NAME), source.columns.of(GAIN), FRAME, DOCK, VIRTUAL, *more],
         axes=[source.columns.of(axis) for axis in AXES],
         encoding=source.encoding,
         choice=Choice(source.level, source.part),
+        hints=[FLOOR, *_HINTS.values()],
         advice=f"; columns can be given by header or number: {{file: {source.file.name}, "
         "columns: {x: 1, y: 2}}",
     )
     frames = sorted({cell.strip(" /") for cell in table.cells.get(FRAME.name, [])} - {""})
     if table.is_waypoints and len(frames) > 1:
         raise InputError(f"{table.path}: has poses in several frames: {listed(frames)}")
+    if len(frames) > 1:
+        log.warning("%s: has several frames, which are read as one: %s", table.path, listed(frames))
     return table
+
+
+def _leave_out_docks(table: Table) -> None:
+    """Chargers, and the places to transmit from in an exported plan, are no POIs."""
+    is_dock, is_virtual = (
+        np.array([label(cell) in ("true", "yes", "1") for cell in cells], dtype=bool)
+        for cells in (table.cells.get(each.name, [""] * len(table)) for each in (DOCK, VIRTUAL))
+    )
+    if is_virtual.any():
+        log.info("%s: stops that are marked virtual are no POIs, and are not read", table.path)
+    if is_dock.any():
+        names, positions = table.cells.get(NAME.name, ["dock"] * len(table)), table.positions()
+        docks = [
+            f"{{name: {quoted(names[at])}, x: {positions[at, 0]:.2f}, y: {positions[at, 1]:.2f}}}"
+            for at in np.flatnonzero(is_dock)
+        ]
+        log.info(
+            "%s: chargers are no POIs; to use them, list them under docks with their "
+            "charging_power_w: %s",
+            table.path,
+            listed(docks),
+        )
+    table.keep((~is_dock & ~is_virtual).tolist())
 
 
 def _place_values(table: Table, source: PlaceFile) -> dict[str, list[Any]]:
@@ -184,13 +270,42 @@ def _is_same_place(one: _Row, other: _Row) -> bool:
     return is_near and all(one.get(each) == other.get(each) for each in keys)
 
 
+def _repeats(table: Table, rows: list[_Row]) -> set[int]:
+    """The rows where a route returns to an earlier stop, with nothing new to do there."""
+
+    def alike(one: _Row, other: _Row) -> bool:
+        names = {one["name"], other["name"]}
+        are_numbers = table.is_waypoints and all(map(_STOP_NUMBER.fullmatch, names))
+        yaws = [row.get("yaw_rad", math.inf) for row in (one, other)]
+        face_alike = yaws[0] == yaws[1] or (yaws[0] - yaws[1] + 0.01) % math.tau < 0.02
+        return (len(names) == 1 or are_numbers) and face_alike and _is_same_place(one, other)
+
+    places: dict[tuple[float, float], list[int]] = {}
+    repeats, twins = [], []
+    for at, row in enumerate(rows):
+        earlier = places.setdefault((round(row["x"], 2), round(row["y"], 2)), [])
+        if any(alike(rows[other], row) for other in earlier[:_MOST_COMPARED]):
+            repeats.append(at)
+        else:
+            twins += [at] if earlier else []
+            earlier.append(at)
+    for found, outcome in ((repeats, "not read again"), (twins, "a second POI at that place")):
+        if found:
+            lines = listed([str(table.lines[at]) for at in found])
+            log.warning(
+                "%s, line %s: returns to an earlier place, and is %s", table.path, lines, outcome
+            )
+    return set(repeats)
+
+
 def _unique_names(table: Table, rows: list[_Row], prefix: str) -> dict[int, str]:
     """By row. A row that repeats an earlier one is a second visit on a route, and is left out."""
     first_rows: dict[str, int] = {}
     given = {row["name"] for row in rows}
+    repeats = _repeats(table, rows)
     for at, row in enumerate(rows):
         name = row["name"]
-        if name in first_rows and rows[first_rows[name]] == row:
+        if at in repeats:
             continue
         if NAME in table and not table.is_waypoints:
             if not name:
@@ -228,12 +343,24 @@ def _yaws(table: Table) -> Floats:
     yaws = _angles(table) if YAW in table else np.full(len(table), np.nan)
     # An exported plan has an orientation at every stop, and yaw_rad only where the POI has one.
     is_stated = YAW in table and table.header(YAW) == YAW.name
-    if is_stated or QUATERNION[0] not in table or QUATERNION[3] not in table:
+    if QUATERNION[0] not in table or QUATERNION[3] not in table:
+        # Half a quaternion may be an angle or a height.
+        for part in (each for each in QUATERNION if each in table):
+            table.unread[table.header(part)] = table.cells[part.name]
+        return yaws
+    if is_stated:
         return yaws
     parts = [table.numbers(part) if part in table else np.zeros(len(table)) for part in QUATERNION]
     w, x, y, z = np.nan_to_num(parts).clip(-2, 2)
     # Columns called z and w need not be a quaternion, and tools write zeros for no heading.
     is_unit = abs(w * w + x * x + y * y + z * z - 1) < 0.1
+    faulty = np.flatnonzero(~is_unit & (w != 0) & np.isnan(yaws))
+    if len(faulty) and squash(table.header(QUATERNION[0])) != "w":
+        log.warning(
+            "%s, line %d: the quaternion is not of unit length, so gives no heading",
+            table.path,
+            table.lines[faulty[0]],
+        )
     turned = np.arctan2(2 * (w * z + x * y), w * w + x * x - y * y - z * z)
     return np.where(is_unit & np.isnan(yaws), turned, yaws)
 

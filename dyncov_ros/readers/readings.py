@@ -2,12 +2,14 @@
 
 import logging
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from dyncov_ros.arrays import Bools, Floats, Ints
 from dyncov_ros.errors import InputError
+from dyncov_ros.readers.passed_over import Hint
 from dyncov_ros.readers.transmitters import Transmitters
 from dyncov_ros.scenario.limits import MAX_LEVEL_DB
 from dyncov_ros.scenario.survey import LOWEST_RSSI_DBM, Survey
@@ -19,6 +21,16 @@ _WRAPPED = (101, 246)
 _WEAK_DBM = -100
 _NEAR_SIGNED_LIMIT_DBM = -120
 _USUAL_UNSIGNED = 160
+
+# How data sets write that a transmitter was not heard, beside levels that are impossibly low.
+_NOT_HEARD = (0, 100, 127, 255, 999)
+_NEIGHBOURS = 8
+# This near the floor, fading alone often hides a transmitter.
+_FADE_DB = 10
+_SIGN = (
+    "RSSI in dBm is negative; is the sign missing, "
+    "or is this a percentage, a path loss or milliwatts?"
+)
 
 _LEAST_RUNS = 10
 _LEAST_FROZEN_MOVES = 10
@@ -33,6 +45,9 @@ class Readings:
 
     `numbers` are their places in `source`, counted in `unit`, such as lines. `unread` has the
     places of the rows that gave no entry at all, by cause. Few sources state `sender_power_dbm`.
+
+    A table has `gaps` where it gives no level, and in `conditions` a column for each of `hints`.
+    `is_column_of_one` says that it lists the transmitter in every row, heard or not.
     """
 
     source: str
@@ -47,6 +62,10 @@ class Readings:
     relayed: Bools | None = None
     no_position: str = "no usable position"
     unread: dict[str, list[int]] = field(default_factory=dict)
+    gaps: Bools | None = None
+    is_column_of_one: bool = False
+    hints: Sequence[tuple[Hint, str]] = ()
+    conditions: Floats | None = None
 
     def __len__(self) -> int:
         return len(self.numbers)
@@ -56,6 +75,58 @@ class Readings:
             name: each[rows] for name, each in vars(self).items() if isinstance(each, np.ndarray)
         }
         return replace(self, transmitters=self.transmitters.only(rows), **arrays)  # type: ignore[arg-type]
+
+    def of_transmitter(self, rows: Bools) -> "Readings":
+        """Only `rows`, and in a log of scans a gap for each scan that has none of them."""
+        is_new = np.diff(self.positions, axis=0, prepend=np.full((1, 2), np.nan)).any(axis=1)
+        starts = np.flatnonzero(is_new)
+        if self.gaps is None or not rows.any() or 1.5 * len(starts) > len(self):
+            return self.only(rows)
+        missed = np.zeros(len(self), dtype=bool)
+        missed[starts[~np.logical_or.reduceat(rows, starts)]] = True
+        missed &= np.isfinite(self.positions).all(axis=1)
+        levels = np.where(missed, np.nan, self.rssi_dbm)
+        return replace(self, rssi_dbm=levels, gaps=self.gaps | missed).only(rows | missed)
+
+    def with_silences(self, floor_dbm: float | None) -> "Readings":
+        """With the places of a table where nothing was heard as lost, at the receiver's floor.
+
+        A mark in a transmitter's own column says so outright. A gap may as well be a packet that
+        was missed, so it counts only with a stated floor, and among other gaps and weak levels.
+        """
+        if self.gaps is None:
+            return self
+        levels, placed = self.rssi_dbm, np.isfinite(self.positions).all(axis=1)
+        heard = (levels < 0) & (levels > LOWEST_RSSI_DBM)
+        marked = np.isin(levels, _NOT_HEARD) | (levels <= LOWEST_RSSI_DBM)
+        silent = marked & self.is_column_of_one
+        doubtful = (self.gaps | marked) & ~silent & placed
+        if floor_dbm is not None and doubtful.any():
+            # Imported here, since few surveys have gaps.
+            from scipy.spatial import KDTree
+
+            weak = (~heard | (levels <= floor_dbm + _FADE_DB))[placed]
+            count = min(_NEIGHBOURS, len(weak))
+            _, near = KDTree(self.positions[placed]).query(self.positions[doubtful], count)
+            silent[doubtful] = weak[near].reshape(-1, count).mean(axis=1) >= 0.5
+        elif doubtful.sum() >= max(len(self) / 10, _NEIGHBOURS):
+            log.warning(
+                "%s: has no level at %s places, where the map may be too hopeful; to count "
+                "them as out of range, give channel.floor_dbm",
+                self.source,
+                f"{doubtful.sum():,}",
+            )
+        if not silent.any() or (floor_dbm is None and not heard.any()):
+            return self
+        level_dbm = float(levels[heard].min()) if floor_dbm is None else floor_dbm
+        log.log(
+            logging.WARNING if floor_dbm is None else logging.INFO,
+            "%s: %s samples say not heard, and count as below %g dBm, which channel.floor_dbm sets",
+            self.source,
+            f"{silent.sum():,}",
+            level_dbm,
+        )
+        return replace(self, rssi_dbm=np.where(silent, level_dbm, levels), lost=self.lost | silent)
 
     def unwrapped(self) -> "Readings":
         """With the levels put right that passed through a byte, signed or not."""
@@ -116,8 +187,17 @@ class Readings:
             )
             skipped[cause] = self.numbers[stale].tolist()
             kept = kept[~np.isin(kept, stale)]
+        unsigned = int((positive & ~np.isin(self.rssi_dbm, _NOT_HEARD)).sum())
+        if unsigned > len(heard):
+            raise InputError(
+                f"{self.source}: {unsigned:,} of {len(self):,} levels are positive, first at "
+                f"{self.unit} {self.numbers[positive][0]}, but {_SIGN}"
+            )
         if skipped:
-            self._report(skipped, len(kept), int(positive.sum()), may_be_empty)
+            self._report(skipped, len(kept), unsigned, may_be_empty)
+        for index, (hint, header) in enumerate(self.hints):
+            if self.conditions is not None and hint.varies(self.conditions[heard, index]):
+                hint.say(self.source, header)
         rssi_dbm, censored = self.rssi_dbm[kept], self.lost[kept]
         if floor_dbm is not None:
             at_floor = ~censored & (rssi_dbm <= floor_dbm)
@@ -133,16 +213,12 @@ class Readings:
             f"{len(places):,} with {cause} (first at {self.unit} {places[0]})"
             for cause, places in skipped.items()
         )
-        if not (usable or positive or may_be_empty):
+        if not (usable or may_be_empty):
             raise InputError(f"{self.source}: no sample is usable: {causes}")
         total = f"{count + usable:,}"
         log.warning("%s: skipped %s of %s samples: %s", self.source, f"{count:,}", total, causes)
         if positive > usable / 10:
-            log.warning(
-                "%s: RSSI in dBm is negative; is the sign missing, or is this a percentage, "
-                "a path loss or milliwatts?",
-                self.source,
-            )
+            log.warning("%s: %s", self.source, _SIGN)
 
 
 def _frozen(positions: Floats, levels: Floats, floor_dbm: float | None) -> Bools:

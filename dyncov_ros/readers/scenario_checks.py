@@ -201,6 +201,9 @@ def _check_channel(channel: ChannelSettings) -> None:
             if getattr(channel, name):
                 cause = "is for a recording, but channel.survey is a table"
                 raise FieldError(f"channel.{name}", cause)
+    elif channel.part or channel.level:
+        where = "channel.part" if channel.part else "channel.level"
+        raise FieldError(where, "is for a table, but channel.survey is a recording")
     elif columns != SurveyColumns(transmitter=columns.transmitter):
         raise FieldError("channel.columns", "is for a CSV, but channel.survey is a recording")
     elif channel.topic is None and (channel.field or channel.pose_topic):

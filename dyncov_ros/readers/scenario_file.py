@@ -107,10 +107,11 @@ def _read_tables(reader: SectionReader, robots: list[str]) -> dict[str, Any]:
     """The lists of places that are kept in files of their own."""
     tables: dict[str, Any] = {}
     if node := _file_reference(reader, "pois"):
-        tables["pois"] = read_pois(_poi_source(reader, node, robots), reader.origin, robots)
+        source, actions = _poi_source(reader, node, robots), reader.root.at("actions").entries
+        tables["pois"] = read_pois(source, reader.origin, robots, actions)
     if node := _file_reference(reader, "virtual_pois"):
-        source = reader.section(PlaceFile, node, ("virtual_pois",))
-        tables["virtual_pois"] = read_places(source, reader.origin)
+        places = reader.section(PlaceFile, node, ("virtual_pois",))
+        tables["virtual_pois"] = read_places(places, reader.origin)
     return tables
 
 

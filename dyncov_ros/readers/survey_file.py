@@ -29,12 +29,14 @@ from dyncov_ros.readers.columns import (
     TRANSMITTER_NAME,
     Column,
 )
+from dyncov_ros.readers.passed_over import FLOOR, HEIGHT, Hint
 from dyncov_ros.readers.readings import Readings
 from dyncov_ros.readers.scalars import parse_scalar
 from dyncov_ros.readers.scenario_checks import is_bag, survey_slips
 from dyncov_ros.readers.table import Table, is_blank
 from dyncov_ros.readers.table_file import read_table
 from dyncov_ros.readers.transmitters import Transmitters
+from dyncov_ros.readers.waypoints.record import Choice
 from dyncov_ros.scenario.channel_settings import ChannelSettings
 from dyncov_ros.scenario.geography import TOO_FAR
 from dyncov_ros.scenario.limits import MAX_SAMPLES
@@ -45,6 +47,14 @@ from dyncov_ros.wording import quoted
 
 log = logging.getLogger(__name__)
 
+_ONE_CHANNEL = "so its rows count as one channel; keep the rows of one"
+_HINTS = (
+    HEIGHT,
+    Hint("frame(id)?", "so positions in several frames count as in one", spread=0),
+    Hint("(wifi)?band(ghz)?", _ONE_CHANNEL, spread=0),
+    Hint("freq(uency)?(mhz)?", _ONE_CHANNEL, spread=900),
+    Hint("(tx|sender|transmit)power(dbm)?", "so channel.sender_power_dbm counts for all", spread=1),
+)
 _MOST_HOPS = 7
 _DAY_S = 86_400
 _MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
@@ -82,6 +92,10 @@ def read_surveys(scenario: Scenario) -> tuple[Survey, ...]:
         if len(stations) > 1:
             readings = replace(readings, source=f"{readings.source}, station {station.name}")
         readings = _of_station(readings, station, channel, is_alone=len(stations) == 1)
+        readings = readings.with_silences(channel.floor_dbm)
+        if station.column and (given := np.isfinite(readings.rssi_dbm)).any():
+            # In a column for each station, a gap is no fault.
+            readings = readings.only(given)
         power_dbm = station.sender_power_dbm
         survey = readings.to_survey(
             channel.sender_power_dbm if power_dbm is None else power_dbm,
@@ -107,9 +121,7 @@ def _of_station(
     readings: Readings, station: BaseStation, channel: ChannelSettings, is_alone: bool
 ) -> Readings:
     if station.column:
-        # In a column for each station, a gap means only that it was not heard.
-        heard = np.isfinite(readings.rssi_dbm)
-        return readings.only(heard) if heard.any() else readings
+        return readings
     transmitters, wanted = readings.transmitters, station.transmitter or channel.transmitter
     if not len(readings) or (is_alone and wanted is None and transmitters.count < 2):
         return readings
@@ -125,7 +137,7 @@ def _of_station(
         if is_alone:
             raise InputError(f"{cause}; {transmitters.summary()}")
         log.warning("%s; %s", cause, transmitters.summary())
-    return readings.only(chosen)
+    return readings.of_transmitter(chosen)
 
 
 def _read_rows(
@@ -143,6 +155,8 @@ def _read_rows(
             *(TRANSMITTER.named(named.transmitter), TRANSMITTER_NAME, CELL, CELL_SITE),
         ],
         axes=[axis.named(getattr(named, axis.name)) for axis in AXES],
+        choice=Choice(channel.level, channel.part, is_survey=True),
+        hints=[FLOOR, *_HINTS],
         advice="; columns can be given by header or by number, under channel.columns",
     )
     positions = table.positions()
@@ -151,6 +165,7 @@ def _read_rows(
     ragged = f"cells that do not fit: {next(iter(table.ragged.values()), '')}"
     unread = {ragged: list(table.ragged), "a comment mark": list(table.commented)}
     transmitters = _transmitters(table)
+    others = [(hint, *column) for hint in _HINTS for column in hint.columns(table)]
     shared = partial(
         Readings,
         source=str(path),
@@ -162,9 +177,27 @@ def _read_rows(
         transmitters=transmitters,
         relayed=_relayed(table, transmitters),
         no_position=f"no position, or {TOO_FAR}" if LATITUDE in table else "no usable position",
+        hints=[(hint, header) for hint, header, _ in others],
+        conditions=np.array([hint.values(cells) for hint, _, cells in others]).T
+        if others
+        else None,
         unread={cause: lines for cause, lines in unread.items() if lines},
     )
-    return {key: shared(rssi_dbm=values) for key, values in rssi_dbm.items()}
+    return {
+        key: shared(
+            rssi_dbm=values,
+            gaps=_gaps(table, levels[key], values),
+            is_column_of_one=bool(levels[key].header) and not transmitters.count,
+        )
+        for key, values in rssi_dbm.items()
+    }
+
+
+def _gaps(table: Table, column: Column, rssi_dbm: Floats) -> Bools:
+    """Where a table leaves the level blank, as opposed to giving one that cannot be read."""
+    gaps, cells = np.isnan(rssi_dbm), table.cells[column.name]
+    gaps[gaps] = [is_blank(cells[row]) for row in np.flatnonzero(gaps)]
+    return gaps
 
 
 def _transmitters(table: Table) -> Transmitters:

@@ -4,7 +4,7 @@ import itertools
 import logging
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -138,6 +138,7 @@ class Table:
 
     `lines` has each row's line number. `ragged` has the cause, by line, for rows that do not fit
     the header, and `commented` the first cell of comments that do. Neither is among the rows.
+    `unread` has the cells, by header, of other columns that could matter.
     `is_waypoints` says that another tool wrote the rows, whose names need not be there or unique.
     """
 
@@ -149,6 +150,7 @@ class Table:
     lines: list[int] = field(default_factory=list)
     ragged: dict[int, str] = field(default_factory=dict)
     commented: dict[int, str] = field(default_factory=dict)
+    unread: dict[str, list[str]] = field(default_factory=dict)
     is_waypoints: bool = False
 
     def __len__(self) -> int:
@@ -156,6 +158,11 @@ class Table:
 
     def __contains__(self, column: Column) -> bool:
         return column.name in self.columns
+
+    def keep(self, rows: Sequence[bool]) -> None:
+        self.lines = list(itertools.compress(self.lines, rows))
+        for columns in (self.cells, self.unread):
+            columns |= {name: list(itertools.compress(columns[name], rows)) for name in columns}
 
     @property
     def axes(self) -> tuple[Column, Column]:

@@ -1,6 +1,7 @@
 """The one reader of POI lists, surveys and points: text, workbooks and waypoint files."""
 
 import csv
+import logging
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
@@ -9,8 +10,9 @@ from pathlib import Path
 
 from dyncov_ros.errors import InputError
 from dyncov_ros.files import read_bytes
-from dyncov_ros.readers.columns import AXES, LATITUDE, TRANSMITTER, Column
-from dyncov_ros.readers.table import Table
+from dyncov_ros.readers.columns import AXES, LATITUDE, TRANSMITTER, Column, squash
+from dyncov_ros.readers.passed_over import FLOOR, Hint, label
+from dyncov_ros.readers.table import Table, is_blank
 from dyncov_ros.readers.table_layout import (
     COMMENT,
     NUMBER,
@@ -29,7 +31,9 @@ from dyncov_ros.readers.workbook_file import is_workbook, read_sheets
 from dyncov_ros.readers.xml_file import declared_encoding, is_zip
 from dyncov_ros.scenario.geography import NEEDS_ORIGIN, GeoPoint
 from dyncov_ros.scenario.limits import MAX_COLUMNS, MAX_HEADER_LINE, MAX_ROW_LENGTH, MAX_TABLE_BYTES
-from dyncov_ros.wording import error_at, quoted
+from dyncov_ros.wording import error_at, listed, quoted
+
+log = logging.getLogger(__name__)
 
 # Room for titles, comments and blank lines, in the quick count that comes before any parsing.
 _SPARE_LINES = 20_000
@@ -50,11 +54,15 @@ def read_table(
     axes: Sequence[Column] = AXES,
     encoding: str | None = None,
     choice: Choice | None = None,
+    hints: Sequence[Hint] = (),
     advice: str = "",
 ) -> Table:
-    """Read a position and the other wanted columns. `advice` follows a complaint about headers."""
+    """Read a position and the other wanted columns, and as `unread` those that `hints` are about.
+
+    `advice` follows a complaint about headers.
+    """
     choice = choice or Choice()
-    reader = _Reader(path, origin, max_rows, axes, required, optional, advice)
+    reader = _Reader(path, origin, max_rows, axes, required, optional, hints, advice)
     content = read_bytes(path, MAX_TABLE_BYTES)
     if is_zip(content) and is_workbook(content):
         table = reader.from_sheets(read_sheets(path, content, max_rows + _SPARE_LINES + 1), choice)
@@ -66,10 +74,28 @@ def read_table(
         table = reader.from_records(records)
     else:
         table = reader.from_text(text)
-    choice.check_used(path)
     if len(table) > max_rows:
         raise _too_long(path, max_rows)
+    _keep_one_floor(table, choice)
+    choice.check_used(path)
     return table
+
+
+def _keep_one_floor(table: Table, choice: Choice) -> None:
+    header, cells = next(FLOOR.columns(table), ("", []))
+    spellings = {cell: label(cell) for cell in dict.fromkeys(cells) if not is_blank(cell)}
+    floors = {floor: floor for floor in spellings.values()}
+    if floors and choice.level is not None:
+        chosen = choice.of_levels(table.path, floors)
+        table.keep([spellings.get(cell) == chosen for cell in cells])
+    elif len(floors) > 1:
+        log.warning(
+            "%s: %s has the floors %s, which make no one map but are read as one; choose one: %s",
+            table.path,
+            quoted(header),
+            listed([quoted(floor) for floor in floors]),
+            choice.example(table.path, "level", next(iter(floors))),
+        )
 
 
 @dataclass(frozen=True)
@@ -82,6 +108,7 @@ class _Reader:
     axes: Sequence[Column]
     required: Sequence[Column]
     optional: Sequence[Column]
+    hints: Sequence[Hint]
     advice: str
 
     def from_text(self, text: str) -> Table:
@@ -128,6 +155,8 @@ class _Reader:
         table.lines = [record.line for record in records]
         for name, column in table.columns.items():
             table.cells[name] = [record.cells.get(table.header(column), "") for record in records]
+        for header in table.unread:
+            table.unread[header] = [record.cells.get(header, "") for record in records]
         _check_one_spelling(table, records)
         return table
 
@@ -176,7 +205,13 @@ class _Reader:
         }
         numeric = [name for name, each in columns.items() if each.is_number]
         _check_distinct(self.path, layout, numeric, self.advice)
-        return Table(self.path, layout, columns, self.origin, {name: [] for name in columns})
+        table = Table(self.path, layout, columns, self.origin, {name: [] for name in columns})
+        others = set(layout.headers) - set(map(table.header, columns.values()))
+        watched = re.compile("|".join(hint.headers for hint in self.hints) or "(?!)")
+        table.unread = {
+            h: [] for h in layout.headers if h in others and watched.fullmatch(squash(h))
+        }
+        return table
 
 
 def _check_one_spelling(table: Table, records: Sequence[Record]) -> None:
@@ -217,6 +252,7 @@ def _fill(table: Table, lines: list[str]) -> int:
     width = len(layout.headers)
     longer = 0
     targets = [(layout.places[name][0], cells.append) for name, cells in table.cells.items()]
+    targets += [(layout.headers.index(name), cells.append) for name, cells in table.unread.items()]
     for number, cells in _rows(table, lines):
         if len(cells) != width:
             # With spaces between cells, there is no telling which one is absent.

@@ -21,7 +21,7 @@ from dyncov_ros.wording import listed, quoted
 # In place of a transmitter's name: whichever served, for a modem that roams by itself.
 ANY = "*"
 
-_ADDRESS = re.compile(
+ADDRESS = re.compile(
     "(?i)([0-9a-f]{2}[-:]){5,7}[0-9a-f]{2}:?|(eui-)?(?=.*[a-f]|0)[0-9a-f]{12}([0-9a-f]{4})?"
 )
 _MAY_IDENTIFY = re.compile(".*(id|node|sensor|station|device|source|sender|tower|router)|tx|src")
@@ -122,7 +122,7 @@ def unnamed_column(layout: Layout, lines: Sequence[str]) -> int | None:
         are_names = _MAY_IDENTIFY.fullmatch(squash(layout.headers[place])) or not any(
             map(NUMBER.fullmatch, names)
         )
-        if names and (all(map(_ADDRESS.fullmatch, names)) or (take_turns and are_names)):
+        if names and (all(map(ADDRESS.fullmatch, names)) or (take_turns and are_names)):
             variety[place] = len(names)
     return max(variety, key=variety.__getitem__, default=None)
 

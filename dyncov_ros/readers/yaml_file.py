@@ -15,7 +15,12 @@ import yaml
 
 from dyncov_ros.errors import InputError
 from dyncov_ros.readers.text_file import read_text
-from dyncov_ros.scenario.limits import MAX_DOCUMENT_BYTES, MAX_DOCUMENT_DEPTH, MAX_DOCUMENT_VALUES
+from dyncov_ros.scenario.limits import (
+    MAX_DOCUMENT_BYTES,
+    MAX_DOCUMENT_DEPTH,
+    MAX_DOCUMENT_VALUES,
+    MAX_ROW_LENGTH,
+)
 from dyncov_ros.wording import error_at, quoted
 
 _Parser = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
@@ -83,6 +88,24 @@ def parse_json(path: Path, text: str) -> Node:
     """JSON is YAML but for tabs and surrogate pairs. Read as that, it has lines and our limits."""
     text = _SURROGATE_PAIR.sub(lambda pair: json.loads(f'"{pair[0]}"'), text.replace("\t", " "))
     return parse_yaml(path, text, "JSON")[0]
+
+
+def parse_json_line(text: str, line: int) -> Node:
+    """One line of a log, far more quickly than as YAML. It is empty if it cannot be read."""
+
+    def node(value: Any, depth: int) -> Node:
+        if depth > MAX_DOCUMENT_DEPTH:
+            raise RecursionError
+        if isinstance(value, dict):
+            return Node({key: node(item, depth + 1) for key, item in value.items()}, line)
+        if isinstance(value, list):
+            return Node([node(item, depth + 1) for item in value], line)
+        return Node("" if value is None else str(value), line)
+
+    try:
+        return node(json.loads(text[:MAX_ROW_LENGTH], parse_float=str, parse_int=str), 0)
+    except (ValueError, RecursionError):
+        return Node("", line)
 
 
 def parse_yaml(path: Path, text: str, language: str = "YAML") -> list[Node]:

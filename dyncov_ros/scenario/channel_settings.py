@@ -39,6 +39,8 @@ class ChannelSettings(Section):
     sender_power_dbm: float = key("Power of the surveyed sender: gain = RSSI - this.", 20.0)
     columns: SurveyColumns = key("The survey's columns: headers, or numbers.", SurveyColumns())
     transmitter: str | None = key("Read the rows of this access point, gateway or cell.", None)
+    part: str | None = key("The sheet or the list to read, where there are several.", None)
+    level: str | None = key("The floor to read, where a column names several.", None)
     topic: str | None = key("The topic to read from a recording; by default, every one.", None)
     field: str | None = key("The path of the level in that topic's messages, such as data.", None)
     pose_topic: str | None = key("The topic of a recording that says where the robot was.", None)

@@ -29,7 +29,7 @@ def _read(path):
 
 
 def _samples(survey):
-    return np.column_stack([survey.positions, survey.gain_db])
+    return np.column_stack([survey.positions, survey.gain_db, survey.censored])
 
 
 @_cases("same_map")
@@ -48,6 +48,7 @@ def test_places_and_distances_are_those_of_the_clean_copy(case):
     for poi, expected in zip(got.pois, clean.pois, strict=True):
         assert math.dist(poi.position, expected.position) < 0.02
         assert poi.growth_rate == expected.growth_rate
+        assert expected.yaw_rad is None or poi.yaw_rad == pytest.approx(expected.yaw_rad, abs=1e-4)
     distances = travel.distances(got.pois)
     np.testing.assert_allclose(distances, clean_travel.distances(clean.pois), atol=0.04)
 

@@ -144,12 +144,15 @@ def test_relayed_packets_are_left_out(tmp_path, caplog):
         ([196, 180, 255], [-60, -76]),
         ([-60, -101, 127, 127], [-60, -101]),
         ([-60, -125, 100], [-60, -125]),
-        ([110, 120, 130], []),
     ],
 )
 def test_only_what_wrapped_is_unwrapped(tmp_path, caplog, levels, expected):
     assert load_survey(tmp_path, track(levels), "sender_power_dbm: 0").gain_db.tolist() == expected
     assert ("wrapped at 8 bits" in caplog.text) == (not set(expected) <= set(levels))
+
+
+def test_path_losses_are_not_taken_for_wrapped_levels(tmp_path):
+    assert "a path loss" in refusal(load_survey, tmp_path, track([110, 120, 130]))
 
 
 def test_a_frozen_level_counts_once(tmp_path, caplog):

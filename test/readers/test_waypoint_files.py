@@ -101,6 +101,13 @@ POSE_LISTS = {
         f"  orientation: {{x: 0, y: 0, z: {SIN}, w: {COS}}}\n---\n"
         for x in (1, 3)
     ),
+    "a list an axis": "n: {ros__parameters: {goal_x: [1, 3], goal_y: [2, 4], goal_yaws: [1, 1]}}",
+    "run together, a line each": "start: [0, 0]\npatrol_points: [1, 2, 1,\n  3, 4, 1]",
+    "run together, with quaternions": f"route: [1, 2, {SIN}, {COS}, 3, 4, {SIN}, {COS}]",
+    "texts": "waypoints: ['1, 2, 1', '3.0 4.0 1.0']",
+    "wrapped": "".join(f"- {{meta: {{}}, node: {{pose: [{x}, {x + 1}, 1]}}}}\n" for x in (1, 3)),
+    "JSON Lines": '{"x": 1, "y": 2, "yaw": 1}\n{"pose": {"x": 3, "y": 4, "yaw": 1}}\n',
+    "there and back": "{wp0: [1, 2, 1], wp1: [3, 4, 1], wp2: [3, 4, 1], wp3: [1, 2, 1]}",
     "degrees": json.dumps(
         {"poses": [{"x": x, "y": x + 1, "yaw_deg": math.degrees(1)} for x in (1, 3)]}
     ),
@@ -267,10 +274,10 @@ REFUSED = {
     "one bad pose": ("waypoints:\n- [1, 2]\n- [3, 4]\n- [5]", "line 4: is not a pose"),
     "half a pose": ("- {x: 1, y: 2}\n- {x: 3}", "line 2: y: must be a number"),
     "two words": ("- {x: 1, y: 2, yaw: 1}\n- {x: 3, y: 4, theta: 1}", "line 2: has 'theta' where"),
-    "axes apart": ("x: [1, 2, 3]\ny: [4, 5, 6]", "has no waypoints"),
+    "axes apart": ("x: [1, 2, 3]\ny: [4, 5]", "equally long"),
     "run together": (
         "node: {ros__parameters: {waypoints: [1, 2, 0, 3, 4, 0]}}",
-        "has no waypoints",
+        "on a line of its own",
     ),
     "frames": (
         "[{x: 1, y: 2, frame: map}, {x: 1, y: 3, frame: odom}]",

@@ -1,6 +1,5 @@
 """Telling the formats apart by their content, or else by their name."""
 
-import logging
 import re
 from pathlib import Path
 
@@ -9,22 +8,21 @@ from dyncov_ros.files import MEBIBYTE
 from dyncov_ros.readers.waypoints.geojson import is_geojson, read_geojson
 from dyncov_ros.readers.waypoints.gpx import read_gpx
 from dyncov_ros.readers.waypoints.kml import read_kml
-from dyncov_ros.readers.waypoints.poses import read_poses
+from dyncov_ros.readers.waypoints.poses import read_poses, records_of, settled
 from dyncov_ros.readers.waypoints.qgc import is_plan, read_plan, read_text_mission
-from dyncov_ros.readers.waypoints.record import Choice, Record, is_poi
+from dyncov_ros.readers.waypoints.record import Choice, Record
 from dyncov_ros.readers.waypoints.rmf import is_rmf, read_rmf
 from dyncov_ros.readers.xml_file import parse_xml
-from dyncov_ros.readers.yaml_file import Node, parse_json, parse_yaml
-from dyncov_ros.scenario.limits import MAX_DOCUMENT_BYTES
+from dyncov_ros.readers.yaml_file import Node, parse_json, parse_json_line, parse_yaml
+from dyncov_ros.scenario.limits import MAX_DOCUMENT_BYTES, MAX_LOG_BYTES, MAX_SAMPLES
 from dyncov_ros.wording import quoted
-
-log = logging.getLogger(__name__)
 
 _BEGINNINGS = {
     "xml": re.compile(r"\s*<(\?xml|!--|!DOCTYPE|(\w+:)?(gpx|kml)\b)"),
     "json": re.compile(r'\s*(\{\s*"|\[\s*[\[{])'),
     "mission": re.compile(r"\s*QGC WPL"),
 }
+_JSON_LINES = re.compile(r'\s*\{.*\}[ \t]*\n\s*\{\s*"')
 _SUFFIXES = {
     ".yaml": "yaml",
     ".yml": "yaml",
@@ -37,6 +35,8 @@ _SUFFIXES = {
 
 def read_records(path: Path, text: str, choice: Choice) -> list[Record] | None:
     """The places in a file, of which there is at least one; None if it is delimited text."""
+    if _JSON_LINES.match(text) or path.suffix.lower() in (".jsonl", ".ndjson"):
+        return _read_lines(path, text, choice) or None
     by_name = _SUFFIXES.get(path.suffix.lower())
     form = next((form for form, start in _BEGINNINGS.items() if start.match(text)), by_name)
     if form is None:
@@ -52,12 +52,23 @@ def read_records(path: Path, text: str, choice: Choice) -> list[Record] | None:
         # `ros2 topic echo` writes a document for each message.
         root = Node(documents, 1) if len(documents) > 1 else documents[0]
         records = _read_tree(path, root, choice)
-    pois = list(filter(is_poi, records))
-    if not pois:
+    if not records:
         raise InputError(f"{path}: has no waypoints, points or poses")
-    if len(pois) < len(records):
-        log.info("%s: stops that are marked dock or virtual are no POIs, and are not read", path)
-    return pois
+    return records
+
+
+def _read_lines(path: Path, text: str, choice: Choice) -> list[Record]:
+    """JSON Lines. A line that cannot be read gives a place with no position."""
+    if len(text) > MAX_LOG_BYTES:
+        raise InputError(f"{path}: larger than the limit of {MAX_LOG_BYTES // MEBIBYTE} MiB")
+    records: list[Record] = []
+    for number, line in enumerate(text.split("\n"), 1):
+        if line.strip():
+            entry = parse_json_line(line, number)
+            records += records_of(entry, choice) if entry.entries else [Record(number, {})]
+        if len(records) > MAX_SAMPLES:
+            raise InputError(f"{path}: past the limit of {MAX_SAMPLES:,} rows")
+    return settled(records)
 
 
 def _read_xml(path: Path, text: str) -> list[Record]:

@@ -1,15 +1,19 @@
 """GeoJSON (RFC 7946), and the graphs of Nav2's route server, which borrow its form."""
 
+import logging
 import math
 import re
 from collections.abc import Iterator
 from pathlib import Path
 
+from dyncov_ros.readers.passed_over import Zone, say_zones
 from dyncov_ros.readers.waypoints.record import Record, located, number, scalars
 from dyncov_ros.readers.yaml_file import Node
 from dyncov_ros.scenario.geography import EQUATOR_RADIUS_M
 from dyncov_ros.scenario.limits import MAX_DISTANCE_FROM_ORIGIN_M, MAX_DOCUMENT_VALUES
 from dyncov_ros.wording import error_at, quoted
+
+log = logging.getLogger(__name__)
 
 _TYPES = ("FeatureCollection", "Feature", "GeometryCollection", "MultiPoint", "Point", "LineString")
 # ETRS89 and NAD83 lie within a metre or two of WGS 84.
@@ -38,8 +42,23 @@ def read_geojson(path: Path, root: Node) -> list[Record]:
     lines = [shape for _, shape in shapes if shape.at("type").text == "LineString"]
     if not points and len(lines) == 1:
         points = [(corner, {}) for corner in lines[0].at("coordinates").items]
+    elif any("LineString" in shape.at("type").text for _, shape in shapes):
+        log.info("%s: its lines are not read, since paths are planned anew", path)
     pairs = [(number(path, point.at(0)), number(path, point.at(1))) for point, _ in points]
+    in_file = pairs
     axes, pairs = _in_known_frame(path, root, features, pairs)
+    in_degrees = pairs is in_file and axes != ("x", "y")
+    zones = []
+    for _, shape in shapes:
+        outlines = {
+            "Polygon": [shape.at("coordinates")],
+            "MultiPolygon": shape.at("coordinates").items,
+        }
+        for rings in outlines.get(shape.at("type").text, []):
+            ring = rings.at(0).items if in_degrees else []
+            corners = [(number(path, each.at(0)), number(path, each.at(1))) for each in ring]
+            zones.append(Zone(rings.line, "a polygon", corners))
+    say_zones(path, zones)
     return [
         located(point.line, properties, **dict(zip(axes, map(repr, pair), strict=True)))
         for (point, properties), pair in zip(points, pairs, strict=True)

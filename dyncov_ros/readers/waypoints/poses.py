@@ -1,59 +1,100 @@
 """Lists of poses in YAML or JSON: Nav2's waypoint files, echoed messages, and people's own."""
 
+import logging
 import math
-import re
 from collections.abc import Iterator
 from pathlib import Path
 
-from dyncov_ros.readers.columns import AXES, NAME
+from dyncov_ros.readers.columns import AXES, NAME, RSSI, TRANSMITTER
 from dyncov_ros.readers.scalars import parse_scalar
+from dyncov_ros.readers.transmitters import ADDRESS
+from dyncov_ros.readers.waypoints.parameters import ALL_POSES, nested
 from dyncov_ros.readers.waypoints.record import Choice, Record, scalars
 from dyncov_ros.readers.yaml_file import Node
-from dyncov_ros.wording import error_at
+from dyncov_ros.wording import error_at, listed, quoted
+
+log = logging.getLogger(__name__)
 
 _USUAL_LISTS = ("waypoints", "poses", "goals", "points", "pois")
-_POSITIONS = ("position", "point", "pos", "translation", "location", "coordinates", "coords")
-_ORIENTATIONS = ("orientation", "rotation", "quaternion")
-# Under such a key, a list of numbers is one axis of every pose, or all the poses run together.
-_RUN_OF_NUMBERS = re.compile(
-    rf"(?i)(.*_)?(([xy]|lat(itude)?|lon(gitude)?)s?(_.*)?|{'|'.join(_USUAL_LISTS)})"
+_POSITIONS = (
+    *("position", "point", "pos", "translation", "location", "coordinates", "coords"),
+    *("gps", "gnss", "fix"),
 )
+_ORIENTATIONS = ("orientation", "rotation", "quaternion", "rot", "quat")
 # Marks a quaternion that is still a list, until the whole file shows whether w is first or last.
 _UNORDERED = "orientation."
 
 
 def read_poses(path: Path, root: Node, choice: Choice) -> list[Record]:
     """The file's list of poses, or its mapping from names to poses."""
-    lists = dict(_lists(root, ""))
+    lists = dict(_lists(nested(path, root), ""))
     usual = [name for name in lists if name.rpartition(".")[2] in _USUAL_LISTS]
+    usual = usual or list(filter(ALL_POSES.fullmatch, lists))
     if not lists:
         return []
-    if choice.part is None and len(usual) == 1:
+    if choice.part is None and len(usual) == 1 < len(lists):
+        others = listed([quoted(name) for name in lists if name != usual[0]])
+        log.warning("%s: %s is read, and not %s; part chooses", path, quoted(usual[0]), others)
         lists = {usual[0]: lists[usual[0]]}
     poses = choice.of_parts(path, lists, "list")
     records = []
     for name, pose in _members(poses):
-        cells = _cells(pose)
-        if not _has_position(cells):
+        found = records_of(pose, choice)
+        if not (choice.is_survey or _has_position(found[0].cells)):
             cause = (
                 "is not a pose, such as {x: 1, y: 2, yaw: 0} or [x, y, yaw], as its neighbours are"
             )
             raise error_at(path, pose.line, cause)
-        if name and all(NAME.rank(header) != 0 for header in cells):
-            cells["name"] = name
-        records.append(Record(pose.line, cells))
+        if name and all(NAME.rank(header) != 0 for header in found[0].cells):
+            found[0].cells["name"] = name
+        records += found
+    return settled(records, any(pose.at("pose").items for pose in poses.entries.values()))
+
+
+def records_of(pose: Node, choice: Choice) -> list[Record]:
+    """One for a place, and in a survey one for each transmitter that was heard there."""
+    cells = _cells(pose)
+    if not choice.is_survey:
+        for key in ("properties", "metadata"):
+            cells = scalars(pose.at(key)) | cells
+        return [Record(pose.line, cells)]
+    if heard := _heard(pose):
+        return [Record(pose.line, cells | each) for each in heard]
+    for key, part in pose.entries.items():
+        if not cells.keys() >= (inner := scalars(part)).keys() and key not in _ORIENTATIONS:
+            cells |= {f"{key}.{name}": text for name, text in inner.items()}
+    return [Record(pose.line, cells)]
+
+
+def settled(records: list[Record], is_from_rviz: bool = False) -> list[Record]:
+    """The records, once all of them together have shown what their lists of numbers mean."""
     _drop_heights(records)
-    _order_quaternions(records, any(pose.at("pose").items for pose in poses.entries.values()))
+    _order_quaternions(records, is_from_rviz)
     return records
+
+
+def _heard(scan: Node) -> list[dict[str, str]]:
+    """From a list of transmitters with their levels, or from a mapping by their addresses."""
+    for key, part in scan.entries.items():
+        first = part.at(0) if part.items else next(iter(part.entries.values()), part)
+        has_levels = any(RSSI.rank(name) is not None for name in first.entries)
+        if has_levels and part.items:
+            return list(map(scalars, part.items))
+        is_by_name = RSSI.rank(key) is not None and not {"value", "data"} & part.entries.keys()
+        if part.entries and (is_by_name or all(map(ADDRESS.fullmatch, part.entries))):
+            return [
+                {TRANSMITTER.name: name} | (scalars(each) or {RSSI.name: each.text})
+                for name, each in part.entries.items()
+            ]
+        if heard := _heard(part):
+            return heard
+    return []
 
 
 def _lists(node: Node, name: str) -> Iterator[tuple[str, Node]]:
     """Every list or mapping that holds mostly poses, by its path."""
     members = _members(node)
-    poses = [
-        _has_position(_cells(member)) and not (member.items and _RUN_OF_NUMBERS.fullmatch(key))
-        for key, member in members
-    ]
+    poses = [_has_position(_cells(member)) for _, member in members]
     if any(poses) and 2 * sum(poses) >= len(poses):
         yield name or ".", node
     for index, (key, member) in enumerate(members):
@@ -68,9 +109,15 @@ def _members(node: Node) -> list[tuple[str, Node]]:
 
 
 def _unwrapped(item: Node) -> tuple[str, Node]:
-    """An item may be a name with its pose, as in `- gate: [1, 2]`."""
+    """An item may be a name with its pose, as in `- gate: [1, 2]`, or hold it beside other data."""
     if len(item.entries) == 1 and not _cells(item):
         return next(iter(item.entries.items()))
+    parts = item.entries.values()
+    if parts and not _has_position(_cells(item)):
+        poses = [part for part in parts if part.entries and _has_position(_cells(part))]
+        has_route = any(_has_position(_cells(part.at(0))) for part in parts)
+        if len(poses) == 1 and not has_route:
+            return "", Node(item.entries | poses[0].entries, item.line)
     return "", item
 
 

@@ -3,13 +3,18 @@
 import logging
 import math
 import re
+from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
+
+from dyncov_ros.readers.passed_over import Zone, say_zones
 from dyncov_ros.readers.scalars import parse_scalar
 from dyncov_ros.readers.waypoints.record import Record, number
 from dyncov_ros.readers.yaml_file import Node
-from dyncov_ros.wording import error_at, quoted
+from dyncov_ros.scenario.geography import GeoPoint
+from dyncov_ros.wording import error_at, listed, quoted
 
 log = logging.getLogger(__name__)
 
@@ -17,6 +22,14 @@ log = logging.getLogger(__name__)
 _WAYPOINT, _SPLINE_WAYPOINT = 16, 82
 _LOITERS = (17, 18, 19, 31)
 _GLOBAL_FRAMES = (0, 3, 5, 6, 10, 11)
+# Other commands that bear on where a robot goes, how it stands, or how long it takes.
+_UNREAD: dict[float, str] = {
+    **dict.fromkeys((93, 112), "delays"),
+    **dict.fromkeys((115, 195, 201), "headings and regions of interest"),
+    178: "changes of speed",
+    **dict.fromkeys((203, 2000, 2500), "photos, for which there are actions"),
+    **dict.fromkeys((5001, 5002, 5003, 5004), "fences, for which there is site.closures"),
+}
 
 
 class _Item(NamedTuple):
@@ -49,6 +62,26 @@ def read_text_mission(path: Path, text: str) -> list[Record]:
     return _records(path, items)
 
 
+def _fences(path: Path, fence: Node) -> Iterator[Zone]:
+    """Version 1 has one polygon to stay inside, and version 2 any circles and polygons."""
+    if fence.at("polygon").items:
+        yield Zone(fence.line, "the fence to stay inside")
+    for shape in [*fence.at("polygons").items, *fence.at("circles").items]:
+        if parse_scalar(bool, shape.at("inclusion").text):
+            yield Zone(shape.line, "a fence to stay inside")
+            continue
+        circle = shape.at("circle")
+        points = shape.at("polygon").items or [circle.at("center")]
+        degrees = np.array([[number(path, each.at(at)) for at in (0, 1)] for each in points])
+        if circle.entries and abs(degrees[0]).max() <= 180 and abs(degrees[0, 0]) <= 90:
+            # The octagon that holds the circle.
+            reach_m = min(number(path, circle.at("radius")), 1e5) / math.cos(math.pi / 8)
+            angles = np.arange(8) * math.pi / 4
+            centre = GeoPoint(latitude=degrees[0, 0], longitude=degrees[0, 1])
+            degrees = centre.degrees_at(reach_m * np.column_stack([np.cos(angles), np.sin(angles)]))
+        yield Zone(shape.line, "an exclusion fence", [(x, y) for y, x in degrees.tolist()])
+
+
 def is_plan(root: Node) -> bool:
     return root.at("fileType").text == "Plan"
 
@@ -69,6 +102,7 @@ def read_plan(path: Path, root: Node) -> list[Record]:
             nodes = [part.at("frame"), part.at("command"), *map(parameters.at, (0, 3, 4, 5))]
             values = [number(path, node) if node.text else math.nan for node in nodes]
             items.append(_Item(part.line, *values))
+    say_zones(path, list(_fences(path, root.at("geoFence"))))
     return _records(path, items)
 
 
@@ -78,6 +112,8 @@ def _records(path: Path, items: list[_Item]) -> list[Record]:
     for item in placed:
         if item.command in _LOITERS:
             log.warning("%s, line %d: a loiter is not a waypoint, so is no POI", path, item.line)
+    if others := dict.fromkeys(_UNREAD[item.command] for item in items if item.command in _UNREAD):
+        log.warning("%s: only waypoints are read, and not its %s", path, listed(list(others)))
     waypoints = [item for item in placed if item.command in (_WAYPOINT, _SPLINE_WAYPOINT)]
     if any(item.hold_s > 0 for item in waypoints):
         log.warning("%s: hold times are not read; give visit_s beside the file's name", path)

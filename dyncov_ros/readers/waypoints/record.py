@@ -29,16 +29,13 @@ def located(line: int, properties: Mapping[str, str], **position: str) -> Record
 
 
 def scalars(node: Node) -> dict[str, str]:
-    """The entries of a mapping that hold one value each, and rates by robot as a table has them."""
+    """The entries of a mapping that hold one value each, and its rates and actions as cells."""
     cells = {name: item.text for name, item in node.entries.items() if isinstance(item.value, str)}
     if rates := node.at("service_rate").entries:
         cells["service_rate"] = ", ".join(f"{robot}: {rate.text}" for robot, rate in rates.items())
+    if actions := node.at("actions").items:
+        cells["actions"] = ", ".join(each.text or each.at("name").text or "?" for each in actions)
     return cells
-
-
-def is_poi(record: Record) -> bool:
-    """Whether it is not one of the docks or places to transmit from in an exported plan."""
-    return not any(parse_scalar(bool, record.cells.get(key, "")) for key in ("dock", "virtual"))
 
 
 def number(path: Path, node: Node) -> float:
@@ -54,30 +51,38 @@ class Choice:
 
     level: str | None = None
     part: str | None = None
+    is_survey: bool = False
 
     def of_levels(self, path: Path, levels: Mapping[str, _Part]) -> _Part:
         wanted, self.level = self.level, None
-        return _pick(path, levels, wanted, "level", "level")
+        return self._pick(path, levels, wanted, "level", "level")
 
     def of_parts(self, path: Path, parts: Mapping[str, _Part], noun: str) -> _Part:
         wanted, self.part = self.part, None
-        return _pick(path, parts, wanted, noun, "part")
+        return self._pick(path, parts, wanted, noun, "part")
 
     def check_used(self, path: Path) -> None:
         if self.level is not None:
-            raise InputError(f"{path}: has no levels, as Open-RMF files have; remove the key level")
+            raise InputError(f"{path}: has no levels or column of floors; remove the key level")
         if self.part is not None:
             raise InputError(f"{path}: has no sheets or named lists; remove the key part")
 
+    def example(self, path: Path, key: str, name: str) -> str:
+        """How to choose, as it stands in a scenario."""
+        return f"{{{'survey' if self.is_survey else 'file'}: {path.name}, {key}: {quoted(name)}}}"
 
-def _pick(path: Path, parts: Mapping[str, _Part], wanted: str | None, noun: str, key: str) -> _Part:
-    names = [name for name in parts if name == wanted] or [
-        name for name in parts if wanted is None or name.casefold() == wanted.casefold()
-    ]
-    if len(names) == 1:
-        return parts[names[0]]
-    choices = listed([quoted(name) for name in parts]) or "none"
-    if wanted is not None:
-        raise InputError(f"{path}: has no {noun} {quoted(wanted)} with places; it has {choices}")
-    example = f"{{file: {path.name}, {key}: {quoted(next(iter(parts)))}}}"
-    raise InputError(f"{path}: has the {noun}s {choices}; for POIs, choose one: {example}")
+    def _pick(
+        self, path: Path, parts: Mapping[str, _Part], wanted: str | None, noun: str, key: str
+    ) -> _Part:
+        names = [name for name in parts if name == wanted] or [
+            name for name in parts if wanted is None or name.casefold() == wanted.casefold()
+        ]
+        if len(names) == 1:
+            return parts[names[0]]
+        choices = listed([quoted(name) for name in parts]) or "none"
+        if wanted is not None:
+            raise InputError(
+                f"{path}: has no {noun} {quoted(wanted)} with places; it has {choices}"
+            )
+        example = self.example(path, key, next(iter(parts)))
+        raise InputError(f"{path}: has the {noun}s {choices}; choose one: {example}")

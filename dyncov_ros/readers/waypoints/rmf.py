@@ -4,12 +4,15 @@ Points are complex numbers, so that turning and scaling a level is one product.
 """
 
 import itertools
+import logging
 from pathlib import Path
 
 from dyncov_ros.errors import InputError
 from dyncov_ros.readers.waypoints.record import Choice, Record, located, number, scalars
 from dyncov_ros.readers.yaml_file import Node
 from dyncov_ros.wording import error_at, quoted
+
+log = logging.getLogger(__name__)
 
 # Real levels have a handful, and every pair of them is compared.
 _MOST_FIDUCIALS = 200
@@ -26,6 +29,8 @@ def read_rmf(path: Path, root: Node, choice: Choice) -> list[Record]:
         raise InputError(f"{path}: no vertex has a name; name those that are to be visited")
     level = choice.of_levels(path, levels)
     vertices = _named(level)
+    if level.at("lanes").items:
+        log.info("%s: its lanes and walls are not read; paths go round those of site.map", path)
     points = [_point(path, vertex) for vertex, _ in vertices]
     axes = ("x", "y")
     system = root.at("coordinate_system")
