@@ -18,6 +18,7 @@ from dyncov_ros.report.chart import Axis, Frame
 from dyncov_ros.report.map_labels import FONT_PX, WIDTHS_PX, Label, place_labels
 from dyncov_ros.report.palette import channel_pixels, pens_for
 from dyncov_ros.report.scene import wall_pixels, walls_in
+from dyncov_ros.scenario.closure import Polygon
 from dyncov_ros.scenario.scenario import Scenario
 from dyncov_ros.site.occupancy import OccupancyMap
 from dyncov_ros.site.travel import Travel
@@ -57,6 +58,15 @@ class DrawnName:
     attributes: dict[str, str]
 
 
+@dataclass(frozen=True)
+class ClosedArea:
+    """A closure on the map. `spans_s` are the times at which the replay shows it as closed."""
+
+    name: str
+    polygon: Polygon
+    spans_s: Sequence[tuple[float, float]] = ()
+
+
 class SiteMap:
     """`plans` holds those that the replay can show, and ends with the last."""
 
@@ -69,8 +79,9 @@ class SiteMap:
         forecast: Forecast | None,
         travel: Travel,
         driven: Sequence[Point] = (),
+        closures: Sequence[ClosedArea] = (),
     ) -> None:
-        self.scenario, self.plans = scenario, plans
+        self.scenario, self.plans, self.closures = scenario, plans, closures
         self.pens = pens_for(scenario, plans[-1].plan if plans else None)
         estimated = forecast.station_positions if forecast else ()
         places = [*driven, *(poi.position for issued in plans[-1:] for poi in issued.pois)]
@@ -100,7 +111,10 @@ class SiteMap:
     @classmethod
     def of_mission(cls, record: MissionRecord, travel: Travel) -> "SiteMap":
         driven = [(x, y) for robot in record.robots.values() for _, x, y in robot.track]
-        return cls(record.scenario, _plans_to_draw(record), record.forecast, travel, driven)
+        closures = _closures_of(record)
+        return cls(
+            record.scenario, _plans_to_draw(record), record.forecast, travel, driven, closures
+        )
 
     def cycles(self, issued: IssuedPlan) -> list[DrawnCycle]:
         return [self._draw(cycle, issued.plan) for cycle in scene.distinct_cycles(issued.plan)]
@@ -125,13 +139,22 @@ class SiteMap:
         landmarks = [Label(text, at, _LANDMARK_PX, True) for at, text in (*places, *self.stations)]
         cycles = self._cycle_labels(self.plans[-1].plan) if self.plans else []
         by_plan = [self._poi_labels(issued) for issued in reversed(self.plans)] or [[]]
-        self._lasting = set(landmarks).union(set(by_plan[0]).intersection(*by_plan))
+        areas = [Label(scene.label(area.name), self._middle(area)) for area in self.closures]
+        self._lasting = {*landmarks, *areas}.union(set(by_plan[0]).intersection(*by_plan))
         self._names = self._drawn(
             dict.fromkeys(landmarks, "landmark")
+            | dict.fromkeys(areas, "closure-name")
             | dict.fromkeys(cycles, "cycle-name")
             | {label: "poi-name" for labels in by_plan for label in labels}
         )
         self.lasting_names = [name for label, name in self._names.items() if label in self._lasting]
+
+    def _middle(self, area: ClosedArea) -> Point:
+        """Of the part that the map shows."""
+        view = self.view
+        shown = np.clip(area.polygon, (view.left, view.bottom), (view.right, view.top))
+        x, y = shown.mean(axis=0).tolist()
+        return (x, y)
 
     def _poi_labels(self, issued: IssuedPlan) -> list[Label]:
         radius_px = _POI_PX * self.scales[scene.StopKind.SILENT]
@@ -185,6 +208,17 @@ class SiteMap:
         return Picture(
             f"data:image/png;base64,{base64.b64encode(file.getvalue()).decode()}", matrix
         )
+
+
+def _closures_of(record: MissionRecord) -> list[ClosedArea]:
+    """Those that were in force at some time."""
+    scenario, began_s, areas = record.scenario, record.began_s or 0.0, []
+    for closure in scenario.site.closures:
+        timetable = scenario.calendar.timetable(closure.during)
+        if spans_s := timetable.between(began_s, began_s + record.duration_s):
+            spans_s = [(from_s - began_s, until_s - began_s) for from_s, until_s in spans_s]
+            areas.append(ClosedArea(closure.name, closure.polygon, spans_s))
+    return areas
 
 
 def _plans_to_draw(record: MissionRecord) -> list[IssuedPlan]:

@@ -24,6 +24,13 @@ function showCharge(robot, level) {
   set(robot.querySelector(".level"), { d: `M-10 12h${20 * Math.max(level, 0)}` });
 }
 
+function showClosures(time) {
+  for (const area of all(".site .closure")) {
+    const spans = JSON.parse(area.dataset.spans);
+    area.classList.toggle("lifted", !spans.some(([from, until]) => from <= time && time <= until));
+  }
+}
+
 const WIDEST_MAP_PX = 12000;
 const SHORTEST_DRAG_PX = 5;
 const LEAST_ZOOMED_HEIGHT_PX = 340;
