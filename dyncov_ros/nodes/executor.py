@@ -81,12 +81,11 @@ class ExecutorNode(RobotNode[Executor]):
     def _connect_payload(self) -> None:
         """To the robot's own sensors and tools. The simulator does the work that is left."""
         camera = self.parameter("camera", False, "Take real snapshots in a simulation.")
-        name, able = self.robot.name, self.robot.actions
+        name = self.robot.name
         self._real_actions = {
             key: action
-            for key, action in self.scenario.actions.items()
-            if (able is None or key in able)
-            and (not self._simulated or (camera and action.snapshot))
+            for key, action in self.scenario.actions_of(self.robot).items()
+            if not self._simulated or (camera and action.snapshot)
         }
         self._payload = Payload(self, name, self.base, self._real_actions)
         if not self._simulated:

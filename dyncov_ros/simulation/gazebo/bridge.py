@@ -1,5 +1,7 @@
 """The topics that pass between Gazebo and ROS."""
 
+from dyncov_ros.errors import InputError
+from dyncov_ros.scenario.robot import Robot
 from dyncov_ros.scenario.scenario import Scenario
 
 WORLD_NAME = "patrol"
@@ -16,7 +18,18 @@ def command_topic(robot: str) -> str:
     return f"/model/{robot}/cmd_vel"
 
 
-def bridge_entries(scenario: Scenario) -> list[dict[str, str]]:
+def camera_topic(robot: str) -> str:
+    """Where Gazebo publishes a robot's pictures."""
+    return f"/model/{robot}/image"
+
+
+def snapshot_topics(scenario: Scenario, robot: Robot) -> list[str]:
+    """The ROS topics that the robot takes pictures from. Its one camera serves them all."""
+    names = {action.snapshot for action in scenario.actions_of(robot).values() if action.snapshot}
+    return sorted(name if name[0] == "/" else f"/{robot.name}/{name}" for name in names)
+
+
+def bridge_entries(scenario: Scenario) -> list[dict[str, str | bool]]:
     """The content of ros_gz_bridge's `config_file`. Every entry is one-way."""
     entries = [
         _entry("/clock", f"/world/{WORLD_NAME}/clock", "rosgraph_msgs", "Clock", "GZ_TO_ROS")
@@ -29,6 +42,13 @@ def bridge_entries(scenario: Scenario) -> list[dict[str, str]]:
                 f"/{name}/wheel_cmd_vel", command_topic(name), "geometry_msgs", "Twist", "ROS_TO_GZ"
             ),
         ]
+        for topic in snapshot_topics(scenario, robot):
+            if any(entry["ros_topic_name"] == topic for entry in entries):
+                advice = "name it relative to each robot's base"
+                raise InputError(f"actions: a camera in Gazebo cannot share {topic}; {advice}")
+            # Gazebo renders only while the bridge listens, and a lazy one only while ROS does.
+            camera = _entry(topic, camera_topic(name), "sensor_msgs", "Image", "GZ_TO_ROS")
+            entries.append({**camera, "lazy": True})
     if any(robot.battery_wh for robot in scenario.robots):
         colours = f"/world/{WORLD_NAME}/material_color"
         entries += [_entry(LAMP_TOPIC, colours, "ros_gz_interfaces", "MaterialColor", "ROS_TO_GZ")]
@@ -37,7 +57,7 @@ def bridge_entries(scenario: Scenario) -> list[dict[str, str]]:
 
 def _entry(
     ros_topic: str, gz_topic: str, package: str, message: str, direction: str
-) -> dict[str, str]:
+) -> dict[str, str | bool]:
     return {
         "ros_topic_name": ros_topic,
         "gz_topic_name": gz_topic,

@@ -7,7 +7,7 @@ from xml.etree.ElementTree import Element
 from dyncov_ros.planning.motion import braking_mps2
 from dyncov_ros.protocol.messages import Battery
 from dyncov_ros.scenario.robot import Robot
-from dyncov_ros.simulation.gazebo.bridge import command_topic, odometry_topic
+from dyncov_ros.simulation.gazebo.bridge import camera_topic, command_topic, odometry_topic
 from dyncov_ros.simulation.gazebo.sdf import (
     Colour,
     add,
@@ -20,6 +20,10 @@ from dyncov_ros.simulation.gazebo.sdf import (
 ACCELERATION_MPS2 = 2.0
 TURN_ACCELERATION_RADPS2 = 8.0
 ODOMETRY_RATE_HZ = 20
+# Small and slow enough to be rendered without a graphics card.
+CAMERA_PIXELS = (320, 240)
+CAMERA_RATE_HZ = 2
+_CAMERA_VIEW_RAD = 1.2
 
 _BODY_KG = 8.0
 _WHEEL_KG = 1.0
@@ -53,6 +57,7 @@ def add_rover(
     top_speed_mps: float,
     colour: Colour,
     collide_bitmask: int | None = None,
+    camera_height_m: float | None = None,
 ) -> None:
     """Add a model that lies within `radius_m` of its origin, which is under the axle's middle.
 
@@ -67,6 +72,8 @@ def add_rover(
     if robot.battery_wh:
         place, full = pose(-0.4 * radius_m, 0, radius_m), lamp_colour(Battery(1.0))
         add_visual(body, lamp_name(robot.name), place, full, "sphere", radius=0.3 * radius_m)
+    if camera_height_m:
+        _add_camera(body, robot.name, radius_m, camera_height_m)
     _add_wheel(model, "left", radius_m, _WHEEL_OFFSET * radius_m)
     _add_wheel(model, "right", radius_m, -_WHEEL_OFFSET * radius_m)
     for shape in model.findall("link/collision") if collide_bitmask else ():
@@ -128,6 +135,19 @@ def _add_body(model: Element, radius: float, colour: Colour) -> Element:
     stripe = (0.8 * radius, 0.2 * radius, 0.04 * radius)
     add_visual(link, "heading", pose(0.5 * radius, 0, 0.8 * radius), _WHITE, "box", size=stripe)
     return link
+
+
+def _add_camera(link: Element, robot: str, radius: float, height: float) -> None:
+    """It looks ahead from the top of a mast."""
+    mast, head = pose(0, 0, height / 2), pose(0, 0, height)
+    add_visual(link, "mast", mast, _DARK, "cylinder", radius=0.06 * radius, length=height)
+    add_visual(link, "head", head, _DARK, "box", size=(0.3 * radius,) * 3)
+    lens, topic = pose(0.2 * radius, 0, height), camera_topic(robot)
+    sensor = add(link, "sensor", "camera", pose=lens, topic=topic, update_rate=CAMERA_RATE_HZ)
+    sensor.set("type", "camera")
+    camera = add(sensor, "camera", horizontal_fov=_CAMERA_VIEW_RAD)
+    add(camera, "image", width=CAMERA_PIXELS[0], height=CAMERA_PIXELS[1], format="R8G8B8")
+    add(camera, "clip", near=0.1 * radius, far=100)
 
 
 def _add_wheel(model: Element, side: str, body_radius: float, offset: float) -> None:

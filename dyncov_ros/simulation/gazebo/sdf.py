@@ -1,9 +1,11 @@
 """Small pieces of SDFormat. ElementTree does the escaping, so users' names stay text."""
 
+import colorsys
 from xml.etree.ElementTree import Element, SubElement
 
 Colour = tuple[float, float, float]
 Value = str | float | tuple[float, ...]
+_GOLDEN_TURN = 0.381966
 
 
 def add(parent: Element, tag: str, name: str | None = None, /, **children: Value) -> Element:
@@ -22,9 +24,10 @@ def add_system(parent: Element, system: str, **settings: Value) -> None:
 
 def add_visual(
     link: Element, name: str, pose: tuple[float, ...], colour: Colour, shape: str, **size: Value
-) -> None:
+) -> Element:
+    """Returns its material."""
     visual = _add_shape(link, "visual", name, pose, shape, size)
-    add(visual, "material", ambient=(*colour, 1), diffuse=(*colour, 1))
+    return add(visual, "material", ambient=(*colour, 1), diffuse=(*colour, 1))
 
 
 def add_collision(
@@ -33,8 +36,20 @@ def add_collision(
     return _add_shape(link, "collision", name, pose, shape, size)
 
 
-def pose(x: float, y: float, z: float, roll: float = 0.0, yaw: float = 0.0) -> tuple[float, ...]:
-    return (x, y, z, roll, 0.0, yaw)
+def add_fixture(world: Element, name: str, **children: Value) -> Element:
+    """Add a model that never moves, and return its link. No robot's name has a hyphen."""
+    return add(add(world, "model", f"site-{name}", static="true", **children), "link", "link")
+
+
+def pose(
+    x: float, y: float, z: float, roll: float = 0.0, pitch: float = 0.0, yaw: float = 0.0
+) -> tuple[float, ...]:
+    return (x, y, z, roll, pitch, yaw)
+
+
+def distinct_colour(index: int) -> Colour:
+    """A hue that lies far from those of the indices before it."""
+    return colorsys.hsv_to_rgb((0.6 + index * _GOLDEN_TURN) % 1, 0.8, 0.8)
 
 
 def _add_shape(

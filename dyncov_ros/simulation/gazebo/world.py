@@ -1,6 +1,5 @@
 """A scenario as a Gazebo world that needs no other file."""
 
-import colorsys
 import logging
 from collections.abc import Mapping
 from xml.etree.ElementTree import Element, indent, tostring
@@ -10,9 +9,18 @@ import numpy as np
 from dyncov_ros.arrays import Floats
 from dyncov_ros.readers.travel import travel_on
 from dyncov_ros.scenario.scenario import Scenario
-from dyncov_ros.simulation.gazebo.bridge import WORLD_NAME
+from dyncov_ros.simulation.gazebo.bridge import WORLD_NAME, snapshot_topics
+from dyncov_ros.simulation.gazebo.gauges import add_gauges, eye_height_m
 from dyncov_ros.simulation.gazebo.rover import add_rover
-from dyncov_ros.simulation.gazebo.sdf import Value, add, add_collision, add_system, add_visual, pose
+from dyncov_ros.simulation.gazebo.sdf import (
+    add,
+    add_collision,
+    add_fixture,
+    add_system,
+    add_visual,
+    distinct_colour,
+    pose,
+)
 from dyncov_ros.simulation.gazebo.walls import wall_boxes
 from dyncov_ros.site.occupancy import OccupancyMap
 
@@ -27,7 +35,6 @@ _GROUND_MARGIN_M = 50.0
 _WALL_HEIGHT_M = 1.0
 _MAST_HEIGHT_M = 2.0
 _MASK_BITS = 16
-_GOLDEN_TURN = 0.381966
 
 
 def world_sdf(
@@ -49,6 +56,8 @@ def world_sdf(
     # A world whose robots name systems must name these too.
     for system in ("physics", "user-commands", "scene-broadcaster"):
         add_system(world, system)
+    if any(snapshot_topics(scenario, robot) for robot in scenario.robots):
+        add_system(world, "sensors", render_engine="ogre2")
     add(world, "scene", ambient=(0.6, 0.6, 0.6, 1), grid="false")
     sun = add(world, "light", "site-sun", diffuse=(0.8, 0.8, 0.8, 1), direction=(-0.4, 0.2, -0.9))
     sun.set("type", "directional")
@@ -61,14 +70,10 @@ def world_sdf(
         places += occupancy.corners.tolist()
     _add_ground(world, np.array(places))
     _add_markers(world, scenario)
+    add_gauges(world, scenario, occupancy)
     _add_robots(world, scenario, starts)
     indent(root)
     return tostring(root, encoding="unicode", xml_declaration=True) + "\n"
-
-
-def _add_fixture(world: Element, name: str, **children: Value) -> Element:
-    """Add a model that never moves, and return its link. No robot's name has a hyphen."""
-    return add(add(world, "model", f"site-{name}", static="true", **children), "link", name)
 
 
 def _add_ground(world: Element, places: Floats) -> None:
@@ -76,13 +81,13 @@ def _add_ground(world: Element, places: Floats) -> None:
     low, high = places.min(axis=0), places.max(axis=0)
     x, y = (low + high) / 2
     size = (*(high - low + 2 * _GROUND_MARGIN_M), 1.0)
-    link = _add_fixture(world, "ground", pose=pose(x, y, 0))
+    link = add_fixture(world, "ground", pose=pose(x, y, 0))
     add_collision(link, "slab", pose(0, 0, -0.5), "box", size=size)
     add_visual(link, "floor", pose(0, 0, -0.5), (0.8, 0.8, 0.8), "box", size=size)
 
 
 def _add_walls(world: Element, occupancy: OccupancyMap) -> None:
-    link = _add_fixture(world, "walls", pose=pose(*occupancy.origin, 0, yaw=occupancy.yaw))
+    link = add_fixture(world, "walls", pose=pose(*occupancy.origin, 0, yaw=occupancy.yaw))
     for index, box in enumerate(wall_boxes(occupancy)):
         left, bottom, right, top = (edge * occupancy.resolution_m for edge in box)
         centre = pose((left + right) / 2, (bottom + top) / 2, _WALL_HEIGHT_M / 2)
@@ -93,7 +98,7 @@ def _add_walls(world: Element, occupancy: OccupancyMap) -> None:
 
 def _add_markers(world: Element, scenario: Scenario) -> None:
     """A disc at each POI, a pad at each dock and a mast at each station. None is solid."""
-    link = _add_fixture(world, "markers")
+    link = add_fixture(world, "markers")
     radius = max(scenario.site.robot_radius_m, 0.1)
     for index, poi in enumerate(scenario.pois):
         # SDFormat takes "::" for a scope. The number keeps the names apart after the change.
@@ -132,5 +137,8 @@ def _add_robots(
                 radius_m=radius_m,
                 top_speed_mps=robot.max_speed_mps * scenario.simulation.speed_factor,
                 collide_bitmask=1 << index % _MASK_BITS if shares_docks else None,
-                colour=colorsys.hsv_to_rgb((0.6 + index * _GOLDEN_TURN) % 1, 0.8, 0.8),
+                colour=distinct_colour(index),
+                camera_height_m=eye_height_m(scenario)
+                if snapshot_topics(scenario, robot)
+                else None,
             )

@@ -8,7 +8,9 @@ import numpy as np
 import pytest
 from support.site import cluttered, drawn, fleet_on, save
 
+from dyncov_ros.errors import InputError
 from dyncov_ros.protocol.messages import Battery
+from dyncov_ros.scenario.action import Action
 from dyncov_ros.scenario.link import BaseStation
 from dyncov_ros.scenario.poi import Dock
 from dyncov_ros.scenario.scenario import Site
@@ -33,6 +35,19 @@ def with_docks(slots):
         base,
         robots=tuple(replace(r, battery_wh=5, max_acceleration_mps2=0.3) for r in base.robots),
         link=replace(base.link, station=None, stations=stations),
+    )
+
+
+def with_cameras(site, topic="camera"):
+    """Only `fast` has a camera. Both POIs ask for a photo, and only `a` has a heading."""
+    base = fleet_on(site)
+    slow, fast = base.robots
+    a, b = (replace(poi, actions=("photo",)) for poi in base.pois)
+    return replace(
+        base,
+        actions={"photo": Action(snapshot=topic), "wipe": Action(service="brush")},
+        robots=(replace(slow, actions=("wipe",)), fast),
+        pois=(replace(a, yaw_rad=math.pi / 2), b),
     )
 
 
@@ -68,6 +83,10 @@ def test_libsdformat_accepts_walls_and_odd_names(is_valid, tmp_path):
 
 def test_libsdformat_accepts_docks_and_lamps(is_valid):
     assert is_valid(world_sdf(with_docks(slots=2), STARTS))
+
+
+def test_libsdformat_accepts_cameras_and_gauges(is_valid):
+    assert is_valid(world_sdf(with_cameras(Site()), STARTS))
 
 
 def test_libsdformat_accepts_a_map_without_walls(is_valid, tmp_path):
@@ -111,6 +130,35 @@ def test_docks_stations_and_charge_are_shown():
     assert [lamp_colour(Battery(0.02)), lamp_colour(Battery(0.02, True))] == [(1, 0, 0), (0, 0, 1)]
     assert bridge_entries(scenario)[-1]["ros_topic_name"] == LAMP_TOPIC
     assert numbers(world, "model[@name='slow']/plugin/max_linear_acceleration")[0] == 0.3
+
+
+def test_a_robot_that_takes_snapshots_has_a_camera_on_their_topic():
+    scenario = with_cameras(Site())
+    world = parsed(scenario)
+    (entry,) = (entry for entry in bridge_entries(scenario) if entry.get("lazy"))
+
+    assert entry["ros_topic_name"] == "/fast/camera"
+    assert world.findtext("model[@name='fast']/link/sensor/topic") == entry["gz_topic_name"]
+    assert world.find("model[@name='slow']/link/sensor") is None
+    assert world.find("plugin/render_engine") is not None
+    assert parsed(fleet_on(Site())).find("plugin/render_engine") is None
+
+
+def test_two_cameras_cannot_share_a_topic():
+    scenario = with_cameras(Site(), "/camera")
+    robots = tuple(replace(robot, actions=None) for robot in scenario.robots)
+
+    with pytest.raises(InputError, match="cannot share /camera"):
+        bridge_entries(replace(scenario, robots=robots))
+
+
+@pytest.mark.parametrize(("row", "y"), [("..........", 2.2), ("##########", 2.0)])
+def test_a_gauge_stands_ahead_of_its_poi_and_before_any_wall(tmp_path, row, y):
+    site = Site(map=save(tmp_path, drawn(f"{row} .......... ..........")), robot_radius_m=0.3)
+    models = parsed(with_cameras(site)).findall("model")
+    (gauge,) = (model for model in models if "gauge" in model.get("name"))
+
+    assert numbers(gauge, "pose")[[0, 1, 5]] == pytest.approx((2, y, math.pi / 2), abs=0.03)
 
 
 def test_robots_pass_through_each_other_only_if_they_must_share_a_dock():
