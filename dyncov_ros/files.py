@@ -1,6 +1,7 @@
 """Bounded reads, and writes that a crash leaves whole: the old content or the new."""
 
 import contextlib
+import glob
 import json
 import os
 import uuid
@@ -36,7 +37,7 @@ def write_atomically(path: Path, content: str | bytes) -> None:
     """Write `content` to `path`, creating its folder. Text is UTF-8."""
     data = content.encode() if isinstance(content, str) else content
     target = Path(os.path.realpath(path))
-    draft = target.with_name(f".{uuid.uuid4().hex}.tmp")
+    draft = target.with_name(f"{_draft_prefix(target)}{uuid.uuid4().hex}.tmp")
     try:
         if path.exists() and not path.is_file():
             # A device or pipe, such as /dev/stdout, must be written to and not replaced.
@@ -64,6 +65,17 @@ def sync_folder(folder: Path) -> None:
             os.fsync(descriptor)
         finally:
             os.close(descriptor)
+
+
+def remove_drafts(path: Path) -> None:
+    """Remove what a kill left of writes to `path`, and to files that differ after its first dot."""
+    for draft in path.parent.glob(f"{glob.escape(_draft_prefix(path))}*.tmp"):
+        with contextlib.suppress(OSError):
+            draft.unlink()
+
+
+def _draft_prefix(path: Path) -> str:
+    return f".{path.name.partition('.')[0][:40]}."
 
 
 def write_json(path: Path, document: Any) -> None:

@@ -7,3 +7,5 @@ ConnectivityReport[] transmissions
 Lap[] laps
 Event[] events
 SampleDetail[] details       # one for each of samples, or none at all
+bool epoch_known             # if not, it is the report's
+uint32 epoch                 # in which it was written

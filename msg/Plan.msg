@@ -17,3 +17,4 @@ float64 lower_bound_s
 float64 worst_revisit_share  # of its limit; 0 unless POIs have limits of their own
 float64 lower_bound_share
 bool simulated               # from a simulation; nodes on the wall clock ignore it
+uint32 epoch                 # changes when the planner starts; only one epoch's plans are in order

@@ -92,7 +92,7 @@ def test_a_folder_imports_only_from_rows_above_and_only_nodes_import_ros():
         ("channel", "def f():\n from dyncov_ros import site"),
         ("cli", "import rclpy"),
         ("report", "from dyncov_ros import __version__"),
-        ("robot", "from dyncov_ros.station.ledger import Account"),
+        ("robot", "from dyncov_ros.station.account import Account"),
         ("station", "from dyncov_ros import msg"),
         ("report", "from nav_msgs.msg import Path"),
     ],

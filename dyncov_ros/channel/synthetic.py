@@ -131,6 +131,10 @@ class TrueChannel:
         """The one whose mean gain is highest about this point."""
         return self._best_at(_rounded(point))
 
+    def best_mean_db(self, point: Point) -> float:
+        """The gain of that station about this point, before multipath."""
+        return self._mean_at(_rounded(point), self.best_station(point))
+
     def lead_db(self, point: Point, station: int, other: int) -> float:
         """How much stronger `station` is than `other` about this point, before multipath."""
         return self._mean_at(_rounded(point), station) - self._mean_at(_rounded(point), other)

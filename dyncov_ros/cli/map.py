@@ -16,7 +16,7 @@ from dyncov_ros.readers.channel import channel_map_of
 from dyncov_ros.readers.poi_file import read_points
 from dyncov_ros.readers.scenario_file import load_scenario
 from dyncov_ros.scenario.scenario import Scenario
-from dyncov_ros.station.event_log import spreadsheet_text
+from dyncov_ros.station.events_file import spreadsheet_text
 
 _COLUMNS = ("x", "y", "mean_gain_db", "sigma_db", "safe_gain_db", "tx_power_w")
 _MOST_PRINTED_ROWS = 40

@@ -77,7 +77,6 @@ class AgentNode(Node, Generic[_Agent]):
         self._shown_at = 0.0
         self._wants_turn = False
         self._mission_clock = ForwardClock()
-        self._booted_s = time.time() - time.monotonic()
 
     def parameter(self, name: str, default: _Value, description: str, *choices: str) -> _Value:
         """Declare a parameter that is fixed at start-up, and return its value."""
@@ -237,8 +236,11 @@ class AgentNode(Node, Generic[_Agent]):
 
     def tick(self) -> None:
         if not self.get_clock().ros_time_is_active:
-            # NTP may step the wall clock by years, which must not pass for years of backlog.
-            self.step(self._mission_clock.read(self._booted_s + time.monotonic()), [])
+            now = self._mission_clock.read_wall()
+            if self.agent.wall_offset_s != self._mission_clock.wall_offset_s:
+                self.agent.wall_offset_s = self._mission_clock.wall_offset_s
+                self.agent.unsaved = True
+            self.step(now, [])
         # Simulated time reads zero until the first /clock message, which is no rewind.
         elif source_s := self.get_clock().now().nanoseconds * 1e-9:
             self.step(self._mission_clock.read(source_s), [])
@@ -301,11 +303,23 @@ class AgentNode(Node, Generic[_Agent]):
     def _warn_of_clashes(self) -> None:
         """Such as our plan with Nav2's. DDS keeps the two apart, but tools and bags cannot."""
         ours = {publisher.topic_name for publisher in self.publishers}
+        for subscription in self.subscriptions:
+            self._warn_of_other_releases(subscription.topic_name)
         for name, types in self.get_topic_names_and_types():
             if name in ours and len(types) > 1:
                 kinds = " and ".join(sorted(types))
                 advice = "check stamped" if name.endswith("cmd_vel") else "use namespace:=patrol"
                 self.warn_once(f"{name} carries both {kinds}; {advice}")
+
+    def _warn_of_other_releases(self, topic: str) -> None:
+        """DDS pairs types by name, and misreads other fields. Humble has no hashes to compare."""
+        ends = self.get_publishers_info_by_topic(topic) + self.get_subscriptions_info_by_topic(
+            topic
+        )
+        ours = [end for end in ends if end.topic_type.startswith("dyncov_ros/")]
+        hashes = {str(getattr(end, "topic_type_hash", "")) for end in ours}
+        if sum(text.startswith("RIHS") for text in hashes) > 1:
+            self.warn_once(f"{topic} has nodes of two releases of dyncov_ros; install one on all")
 
     def _diagnose(self) -> None:
         level, message, values = self._health

@@ -15,7 +15,7 @@ from builtin_interfaces.msg import Time
 from geometry_msgs import msg as geometry
 from nav_msgs.msg import Odometry
 from sensor_msgs.msg import BatteryState
-from std_msgs.msg import Float64, Header, String
+from std_msgs.msg import Float64, Header, String, UInt8MultiArray
 
 from dyncov_ros import msg
 from dyncov_ros.arrays import Point
@@ -258,13 +258,14 @@ def _poi_from_ros(poi: msg.Poi) -> Poi:
 def _plan_to_ros(issued: IssuedPlan) -> msg.Plan:
     message = codec_of(Plan).to_ros(issued.plan)
     message.version, message.issued_s = issued.version, float(issued.issued_s)
+    message.epoch = issued.epoch
     message.reason, message.pois = issued.reason, [_poi_to_ros(poi) for poi in issued.pois]
     return message
 
 
 def _plan_from_ros(message: msg.Plan) -> IssuedPlan:
     plan, pois = codec_of(Plan).from_ros(message), tuple(map(_poi_from_ros, message.pois))
-    return IssuedPlan(message.version, message.issued_s, message.reason, plan, pois)
+    return IssuedPlan(message.version, message.issued_s, message.reason, plan, pois, message.epoch)
 
 
 def _prediction_to_ros(prediction: "Prediction") -> msg.GainPrediction:
@@ -325,6 +326,11 @@ _CODECS: dict[Any, Codec] = {
 FORECAST = Codec(msg.ChannelMap, _forecast_to_ros, _forecast_from_ros)
 NUMBER = Codec(Float64, lambda value: Float64(data=float(value)), lambda number: number.data)
 TEXT = Codec(String, lambda text: String(data=text), lambda message: message.data)
+BYTES = Codec(
+    UInt8MultiArray,
+    lambda data: UInt8MultiArray(data=array.array("B", data)),
+    lambda message: bytes(message.data),
+)
 # A node hears at most one real battery, and simulated ones all count alike.
 BATTERY = Codec(BatteryState, _battery_to_ros, BatteryGauge().read)
 POSITIONS = Codec(

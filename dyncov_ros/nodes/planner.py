@@ -26,7 +26,10 @@ class PlannerNode(AgentNode[Planner]):
             self.create_publisher(OccupancyGrid, "site_map", LATCHED).publish(picture)
         path = self.parameter("plan", "", "A plan to start from, unless there is saved state.")
         planner = Planner(
-            self.scenario, travel, read_first_plan(path, self.scenario) if path else None
+            self.scenario,
+            travel,
+            read_first_plan(path, self.scenario) if path else None,
+            self.epoch,
         )
         self.host(planner, "planner")
         poi_of, done = codec_of(Poi).from_ros, f"replanning; watch {self.fleet_prefix}/plan"

@@ -1,11 +1,13 @@
 """The station node."""
 
+from collections.abc import Iterable
 from functools import partial
 from pathlib import Path
 
 from visualization_msgs.msg import Marker
 
 from dyncov_ros.nodes.agent_node import AgentNode
+from dyncov_ros.protocol.agent import Envelope
 from dyncov_ros.protocol.messages import MODE_VERBS, Mode
 from dyncov_ros.srv import CommandFleet
 from dyncov_ros.station.event_log import EventLog
@@ -15,12 +17,23 @@ from dyncov_ros.station.station import Station
 class StationNode(AgentNode[Station]):
     def __init__(self) -> None:
         super().__init__("station", persistent=True)
-        folder = self.parameter("record_dir", self.state_dir, "Where the event log is kept.")
+        folder = self.parameter("record_dir", self.state_dir, "Where the journal is kept.")
+        folder = folder or self.state_dir
         log = EventLog(Path(folder), Path(self.scenario_path)) if folder else None
+        if log and not self.state_dir:
+            # A record alone is no wish to carry on from it.
+            log.recovered = None
         self.host(Station(self.scenario, self.epoch, log), "station")
         for verb, mode in MODE_VERBS.items():
             done = "sent; a robot out of reach obeys at its next contact"
             self.serve(CommandFleet, f"{verb}_fleet", partial(self._command, mode), done)
+
+    def send(self, envelopes: Iterable[Envelope]) -> None:
+        for envelope in envelopes:
+            # The station also answers a few robots that its scenario lacks, to tell them so.
+            if envelope.address not in self._senders:
+                self.advertise(envelope.address, self.fleet_prefix + envelope.address.path)
+            super().send([envelope])
 
     def markers(self) -> list[Marker]:
         # Between its turns in a lockstep, only /clock tells the station that time passes.

@@ -4,7 +4,16 @@ from typing import NamedTuple
 
 from rclpy.qos import DurabilityPolicy, QoSProfile, qos_profile_sensor_data
 
-from dyncov_ros.nodes.convert import BATTERY, FORECAST, NUMBER, POSITIONS, TEXT, Codec, codec_of
+from dyncov_ros.nodes.convert import (
+    BATTERY,
+    BYTES,
+    FORECAST,
+    NUMBER,
+    POSITIONS,
+    TEXT,
+    Codec,
+    codec_of,
+)
 from dyncov_ros.protocol import goals, messages, results, scan
 from dyncov_ros.protocol.agent import Topic
 
@@ -12,10 +21,12 @@ LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 # Every message arrives, even those sent before the two nodes had found each other.
 LOGGED = QoSProfile(depth=64, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 RELIABLE = QoSProfile(depth=10)
+BURSTS = QoSProfile(depth=100)
 SENSOR = qos_profile_sensor_data
 # Each sample counts, unlike each pose, and a bag that is played sends them in bursts.
 SENSOR_BURSTS = QoSProfile(depth=1000, reliability=SENSOR.reliability)
-# A report that DDS sent again would go out at the next attempt's power, and hide which one works.
+# The protocol repeats what is lost. Were DDS to do so too, a report would go out at the next try's
+# power, and one lost answer would hold up those behind it.
 UNREPEATED = QoSProfile(depth=100, reliability=SENSOR.reliability)
 # These steer the robot and promise nothing, so they never wait for its state to be saved.
 PROMPT_TOPICS = {Topic.VELOCITY, Topic.GOAL, Topic.DOCK_GOAL, Topic.TX_POWER, Topic.SERVICE}
@@ -23,6 +34,8 @@ PROMPT_TOPICS = {Topic.VELOCITY, Topic.GOAL, Topic.DOCK_GOAL, Topic.TX_POWER, To
 
 def publisher_qos(qos: QoSProfile) -> QoSProfile:
     """A reliable publisher suits every subscriber, and repeats nothing to best-effort ones."""
+    if qos is UNREPEATED:
+        return BURSTS
     return RELIABLE if qos.reliability == SENSOR.reliability else qos
 
 
@@ -43,9 +56,9 @@ TOPIC_SPECS = {
     Topic.SAMPLES_STORED: TopicSpec(codec_of(messages.SampleReceipt), LATCHED),
     Topic.REPORTS: TopicSpec(codec_of(messages.Report), UNREPEATED),
     Topic.RSSI: TopicSpec(codec_of(messages.Sample), SENSOR_BURSTS, external=True),
-    Topic.ACK: TopicSpec(codec_of(messages.Ack), RELIABLE),
-    Topic.UPLINK: TopicSpec(codec_of(messages.Report), RELIABLE),
-    Topic.DOWNLINK: TopicSpec(codec_of(messages.Ack), RELIABLE),
+    Topic.ACK: TopicSpec(codec_of(messages.Ack), UNREPEATED),
+    Topic.UPLINK: TopicSpec(codec_of(messages.Report), BURSTS),
+    Topic.DOWNLINK: TopicSpec(codec_of(messages.Ack), BURSTS),
     Topic.SIGNAL_LEVEL: TopicSpec(NUMBER, SENSOR),
     Topic.TX_POWER: TopicSpec(NUMBER, LATCHED),
     Topic.ASSOCIATION: TopicSpec(TEXT, LATCHED),
@@ -70,6 +83,8 @@ TOPIC_SPECS = {
     Topic.WORK_RESULT: TopicSpec(codec_of(results.WorkResult), RELIABLE),
     Topic.UPLOADS: TopicSpec(codec_of(results.Uploads), LATCHED),
     Topic.UPLOADED: TopicSpec(codec_of(results.Receipt), LOGGED),
+    Topic.CARRIER_UP: TopicSpec(BYTES, UNREPEATED),
+    Topic.CARRIER_DOWN: TopicSpec(BYTES, UNREPEATED),
     Topic.RECEIVED: TopicSpec(codec_of(results.Receipt), LOGGED),
     Topic.OBSERVATIONS: TopicSpec(codec_of(results.Observation), LOGGED),
 }

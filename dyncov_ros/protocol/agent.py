@@ -40,6 +40,7 @@ class Topic(Enum):
     GOAL_RESULT = "goal_result"
     DOCK_GOAL = "dock_goal"
     DOCK_RESULT = "dock_result"
+    DOCKED = "docked"
     EVENT = "event"
     STATUS = "status"
     CONNECTIVITY = "connectivity"
@@ -51,6 +52,8 @@ class Topic(Enum):
     WORK_RESULT = "work_result"
     UPLOADS = "uploads"
     UPLOADED = "uploaded"
+    CARRIER_UP = "carrier/up"
+    CARRIER_DOWN = "carrier/down"
 
     # Enum's own hash is Python code, which a simulation would run for every envelope.
     __hash__ = object.__hash__
@@ -87,6 +90,8 @@ class Agent(ABC):
 
     `step` may be called at any time, and must be called when there is mail or at `wake_at`.
     While `unsaved` is set, `state()` must be stored before the answer is sent on.
+    Mission time ignores steps of the wall clock, which reads `now + wall_offset_s`. It resumes no
+    earlier than `resumes_s`.
     """
 
     def __init__(self, listens: Sequence[Address], speaks: Sequence[Address]) -> None:
@@ -94,6 +99,7 @@ class Agent(ABC):
         self.speaks = tuple(speaks)
         self.wake_at = 0.0
         self.unsaved = False
+        self.wall_offset_s = self.resumes_s = 0.0
         self._outbox: list[Envelope] = []
 
     def step(self, now: float, inbox: Sequence[Envelope] = ()) -> list[Envelope]:

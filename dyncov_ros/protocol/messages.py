@@ -136,7 +136,10 @@ class Event:
 
 @dataclass(frozen=True, slots=True)
 class LogEntry:
-    """A robot's news since its previous entry, numbered so that it counts exactly once."""
+    """A robot's news since its previous entry, numbered so that it counts exactly once.
+
+    `epoch` is the one in which it was written, and by default that of its report.
+    """
 
     number: int
     visits: tuple[Visit, ...] = ()
@@ -144,6 +147,12 @@ class LogEntry:
     transmissions: tuple[ConnectivityReport, ...] = ()
     laps: tuple[Lap, ...] = ()
     events: tuple[Event, ...] = ()
+    epoch: int | None = None
+
+    @property
+    def records(self) -> int:
+        sections = (self.visits, self.samples, self.transmissions, self.laps, self.events)
+        return sum(map(len, sections))
 
 
 @dataclass(frozen=True, slots=True)
@@ -173,11 +182,10 @@ class ChargeState:
 
 @dataclass(frozen=True, slots=True)
 class Report:
-    """What a robot sends to the station: its state, and the oldest entries not yet acknowledged.
+    """What a robot sends to the station: its state, and some entries not yet acknowledged.
 
-    `holding` has the POIs of its orders in driving order. Those with a limit that it has not been
-    to since it got them are `unvisited`, and it expects to reach them in `eta_s`. `link_place` is
-    where it had to go to be heard.
+    A long log goes in a burst of reports, of which all but the last say that `more` follow, and
+    carry only entries. `msg/Report.msg` explains each field.
     """
 
     robot: str
@@ -198,6 +206,15 @@ class Report:
     link_place: tuple[Point, ...] = ()
     pace: Pace = Pace()
     charge: ChargeState = ChargeState()
+    more: bool = False
+    oldest_entry: int = 0
+    answered: int | None = None
+    next_call_s: float = 0.0
+    unanswered_s: float = 0.0
+    holding_omitted: bool = False
+    offer_s: float = 0.0
+    pieces_wanted: tuple[int, ...] = ()
+    scenario_digest: int = 0
 
 
 @dataclass(frozen=True, slots=True)
@@ -234,6 +251,10 @@ class Orders:
     best_link: tuple[Point, ...] = ()
 
     @property
+    def pois(self) -> tuple[str, ...]:
+        return tuple(task.stop.poi for task in self.tasks if task.stop.is_poi)
+
+    @property
     def longest_limit_s(self) -> float:
         """A lap that takes longer has every POI late, so the robot calls in on the way."""
         limits_s = (task.max_revisit_s or math.inf for task in self.tasks if task.stop.is_poi)
@@ -242,9 +263,9 @@ class Orders:
 
 @dataclass(frozen=True, slots=True)
 class Ack:
-    """The station's answer to report `number`. Number 0 answers nothing and only commands.
+    """The station's answer to report `number`. Number 0 answers nothing, and asks for a call.
 
-    `dock` is the one that the robot may use while it has nothing else to do.
+    Long orders come in `pieces`, each in an Ack of its own. `msg/Ack.msg` explains each field.
     """
 
     epoch: int
@@ -256,17 +277,34 @@ class Ack:
     orders: Orders = Orders()
     confirm: bool = False
     dock: str = ""
+    station_epoch: int = 0
+    serial: int = 0
+    heard: int = 1
+    entries_waiting: tuple[int, ...] = ()
+    offer_s: float = 0.0
+    piece: int = 0
+    pieces: int = 1
+    wall_offset_s: float = 0.0
+    scenario_digest: int = 0
+    unknown_robot: bool = False
+
+    def has_heard(self, report: int) -> bool:
+        return report <= self.number and bool(self.heard >> (self.number - report) & 1)
 
 
 @dataclass(frozen=True, slots=True)
 class IssuedPlan:
-    """A plan as published, with the POIs that it covers and why it was made."""
+    """A plan as published, with the POIs that it covers and why it was made.
+
+    `epoch` changes whenever the planner starts, and only plans of one epoch are in any order.
+    """
 
     version: int
     issued_s: float
     reason: str
     plan: Plan
     pois: tuple[Poi, ...]
+    epoch: int = 0
 
 
 @dataclass(frozen=True, slots=True)

@@ -7,11 +7,14 @@ from pathlib import Path
 from typing import Any
 
 from dyncov_ros.errors import InputError
-from dyncov_ros.files import write_json
+from dyncov_ros.files import remove_drafts, write_json
 from dyncov_ros.protocol.agent import Agent
 from dyncov_ros.protocol.clock import ForwardClock
+from dyncov_ros.protocol.documents import from_document
 
-FORMAT = 1
+FORMAT = 2
+_FORMATS_READ = (1, 2)
+_CLOCK_FIELDS = ("latest_s", "offset_s", "boot", "booted_s", "stepped_s")
 
 
 def snapshot_state(path: Path, agent: Agent, clock: ForwardClock) -> Callable[[], None]:
@@ -19,7 +22,7 @@ def snapshot_state(path: Path, agent: Agent, clock: ForwardClock) -> Callable[[]
 
     Jobs must run in order. One that a later job has overtaken may be left out.
     """
-    timing = {"latest_s": clock.latest_s, "offset_s": clock.offset_s}
+    timing = {name: getattr(clock, name) for name in _CLOCK_FIELDS}
     agent.unsaved = False
     return partial(_write, path, timing, agent.state())
 
@@ -30,24 +33,28 @@ def save_state(path: Path, agent: Agent, clock: ForwardClock) -> None:
 
 def load_state(path: Path, agent: Agent) -> ForwardClock:
     """Restore `agent` from `path`, if that exists, and return the clock to carry on with."""
+    remove_drafts(path)
     if not path.exists():
-        return ForwardClock()
+        return ForwardClock(agent.resumes_s)
     try:
         document = json.loads(path.read_bytes())
-        if document["format"] != FORMAT:
-            raise ValueError(f"it has format {document['format']}, and this version reads {FORMAT}")
+        if document["format"] not in _FORMATS_READ:
+            known = f"this version reads up to {FORMAT}"
+            raise ValueError(f"it has format {document['format']}, and {known}")
         state = document["state"]
         if names := document.get("parts"):
             state["parts"] = {name: json.loads(_part(path, name).read_bytes()) for name in names}
         agent.restore(state)
-        return ForwardClock(*(float(document["clock"][key]) for key in ("latest_s", "offset_s")))
+        clock: ForwardClock = from_document(ForwardClock, document["clock"])
+        clock.latest_s = max(clock.latest_s, agent.resumes_s)
+        return clock
     except (OSError, ValueError, LookupError, TypeError, AttributeError, RecursionError) as error:
         cause = f"{error} is missing or unknown" if isinstance(error, KeyError) else error
         advice = "Move the file away to start afresh."
         raise InputError(f"{path}: cannot take up the saved state: {cause}. {advice}") from error
 
 
-def _write(path: Path, timing: dict[str, float], state: dict[str, Any]) -> None:
+def _write(path: Path, timing: dict[str, Any], state: dict[str, Any]) -> None:
     """New parts first and old ones last, so that a kill leaves every part that the file names."""
     parts = {_part(path, name): part for name, part in state.get("parts", {}).items()}
     stored = set(path.parent.glob(_part(path, "*").name))

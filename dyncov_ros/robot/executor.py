@@ -1,5 +1,6 @@
 """The agent on a robot: what it hears, what it reports, and which routine it runs."""
 
+import logging
 import math
 from collections.abc import Sequence
 from dataclasses import replace
@@ -10,22 +11,30 @@ from dyncov_ros.protocol.agent import Address, Agent, Envelope, Health, Severity
 from dyncov_ros.protocol.documents import from_document, to_document
 from dyncov_ros.protocol.messages import (
     LAP_ACTIVITIES,
+    LONGEST_BEACON_INTERVAL_S,
     Ack,
     MeasuredBacklog,
     Mode,
+    Orders,
     Pose,
     Report,
     RobotStatus,
 )
+from dyncov_ros.protocol.pieces import MOST_ARRIVALS, MOST_HELD
+from dyncov_ros.protocol.terms import digest_of
+from dyncov_ros.robot.dialogue import Dialogue
 from dyncov_ros.robot.drive import Drive, SensorState
 from dyncov_ros.robot.logbook import Logbook
-from dyncov_ros.robot.patrol import SHORTEST_LAP_S, Patrol, SavedState
+from dyncov_ros.robot.patrol import Patrol, SavedState
 from dyncov_ros.robot.transmitter import Transmitter
 from dyncov_ros.scenario.robot import Robot
 from dyncov_ros.scenario.scenario import Scenario
 
-# A robot that has been held up for this many laps calls in, so as not to be taken for lost.
-_QUIET_LAPS = 1.3
+_log = logging.getLogger(__name__)
+# On a lap that is too long for all its POIs, a robot calls in after so many times their limit.
+_QUIET_LIMITS = 1.3
+_UNKNOWN = "the station does not know this robot; give both the same scenario"
+_OTHER_SCENARIO = "the station runs another version of the scenario; give both the same"
 _LOGGED = {
     Topic.VISIT: "visits",
     Topic.RSSI: "samples",
@@ -64,9 +73,13 @@ class Executor(Agent):
         self._scenario, self._robot, self._drive = scenario, robot, drive
         self._dock_approach_m = dock_approach_m
         self._sensors = SensorState()
-        self._radio = Transmitter(scenario, robot, self._sensors, self._send_report, self._tell)
+        self._epoch, self._digest = epoch, 0 if simulated_radio else digest_of(scenario)
+        self._radio = Transmitter(scenario, robot, self._sensors, self, self._tell, self._spend)
+        self._dialogue = Dialogue(self._radio.meter)
+        self._promised_s = LONGEST_BEACON_INTERVAL_S
+        self._complaint = ""
         self._open(SavedState(Logbook(epoch)))
-        self._rerouted = self._has_news = False
+        self._rerouted = self._has_news = self._clock_jumped = False
         self._told: tuple[object, ...] = ()
 
     @property
@@ -104,6 +117,9 @@ class Executor(Agent):
         if self._drive.trouble:
             severity = Severity.WARN if self._drive.ready else Severity.ERROR
             findings.append((severity, self._drive.trouble))
+        if self._complaint:
+            severity = Severity.ERROR if self._complaint == _UNKNOWN else Severity.WARN
+            findings.append((severity, self._complaint))
         if saved.owes_report:
             findings.append((Severity.WARN, "the station is out of reach"))
         if docking.failed:
@@ -114,6 +130,7 @@ class Executor(Agent):
             ("plan version", saved.tour.orders.plan_version),
             ("unsent entries", len(saved.logbook)),
             ("dropped entries", saved.logbook.dropped),
+            ("timeout_s", f"{self._radio.meter.timeout_s:.2f}"),
             ("invalid RSSI readings", self._radio.invalid_readings),
         )
         return Health(max(findings)[0], "; ".join(text for _, text in findings), values)
@@ -128,6 +145,8 @@ class Executor(Agent):
 
     def _open(self, saved: SavedState) -> None:
         self._saved, self._standby_reason = saved, "no pose"
+        saved.logbook.begin(self._epoch)
+        self._quiet_s = _QUIET_LIMITS * saved.tour.orders.longest_limit_s
         parts = (self._sensors, self._drive, self._radio, self._tell, self._dock_approach_m)
         self._patrol = Patrol(self._scenario, self._robot, saved, *parts)
         self._routine = self._patrol.stand_by(self._standby_reason)
@@ -153,24 +172,28 @@ class Executor(Agent):
             self._routine = self._patrol.stand_by(reason) if reason else self._patrol.run()
         before = self._patrol.activity
         self.wake_at = next(self._routine)
-        if self._patrol.activity != before:
+        if self._patrol.activity != before and self._patrol.activity not in LAP_ACTIVITIES:
             self._radio.beacon_soon()
-        self._keep_in_touch()
+        self._wake_by(self._radio.keep_up(self._longest_silence_s()))
         progress = (self._patrol.activity, tour.index, self._drive.corners_passed)
         if progress != self._told and sensors.pose_s > -math.inf:
             self._told = progress
             self._tell(Topic.STATUS, self.status)
 
-    def _keep_in_touch(self) -> None:
-        # Without a pose, staying silent lets the station hand the robot's POIs to others.
-        if self._patrol.activity in ("no pose", "sending", "seeking link") or not self._drive.ready:
-            return
+    @property
+    def _is_mute(self) -> bool:
+        """A robot that cannot work stays silent, so that the station hands its POIs to others."""
+        return not (self._sensors.located and self._drive.ready)
+
+    def _longest_silence_s(self) -> float | None:
+        """None for a robot that is off its lap, and sends beacons."""
+        if self._is_mute:
+            return math.inf
         if self._patrol.activity not in LAP_ACTIVITIES:
-            self._wake_by(self._radio.beacon())
-        elif self._patrol.activity == "driving" and not self._scenario.mission.fixed_power:
-            orders = self._saved.tour.orders
-            lap_s = min(max(orders.period_s, self._patrol.meter.lap_s), orders.longest_limit_s)
-            self._wake_by(self._radio.beacon(_QUIET_LAPS * max(lap_s, SHORTEST_LAP_S)))
+            return None
+        if self._scenario.mission.fixed_power:
+            return math.inf
+        return min(self._promised_s, self._quiet_s)
 
     def _find_standby_reason(self) -> str:
         saved = self._saved
@@ -197,53 +220,100 @@ class Executor(Agent):
             self._patrol.read_backlog(body)
 
     def _read_ack(self, ack: Ack) -> None:
-        saved, sensors = self._saved, self._sensors
-        if ack.command_s > saved.command_s:
+        saved, sensors, dialogue = self._saved, self._sensors, self._dialogue
+        if dialogue.brings_command(ack, saved.command_s, saved.logbook.epoch):
             saved.command_s, saved.mode, self.unsaved = ack.command_s, ack.mode, True
             self._radio.beacon_soon()
-        if not self._radio.hear_ack(ack, saved.logbook):
+        if not ack.number and not self._is_mute:
+            self._radio.beacon()
+        if ack.epoch != saved.logbook.epoch or not dialogue.answers(ack):
             return
+        answer = dialogue.hear(sensors.now, ack, saved.logbook, saved.tour.orders.id)
+        self._radio.hear_answer(ack)
+        if saved.owes_report and any(sample.lost for sample in saved.logbook.draft.samples):
+            # They say why the robot was not heard, which the planner should know at once.
+            dialogue.tell_again()
         saved.owes_report, self.unsaved = False, True
         saved.link_search.heard(sensors.pose.position)
-        self._rerouted |= self._patrol.docking.hear(ack.dock)
-        if self._patrol.activity in ("sending", "seeking link") or self._has_news:
-            self._patrol.note_event("deliver", saved.at)
-        if ack.entries_received and len(saved.logbook):
-            self._radio.beacon_soon()
-        if ack.orders.id:
-            issued_s = min(ack.time_s - saved.logbook.clock_offset_s, sensors.now)
-            self._rerouted |= self._patrol.adopt(ack.orders, issued_s)
-            self._patrol.must_confirm = ack.confirm
+        if answer.clock_jumped and saved.tour.orders.tasks:
+            # What the robot believes of backlogs and waits may be days out. New orders correct it.
+            saved.tour.orders, self._clock_jumped = replace(saved.tour.orders, id=0), True
+            dialogue.tell_again()
+        if answer.is_latest:
+            self._take_answer(ack, answer.orders)
+        self._radio.carry_on(dialogue.has_more(saved.logbook), dialogue.progress, answer.is_last)
 
-    def _send_report(self, power_w: float) -> None:
-        saved, logbook, tour = self._saved, self._saved.logbook, self._saved.tour
-        logbook.reports_sent += 1
-        entries, place, expected_s = logbook.next_entries(), "", {}
+    def _take_answer(self, ack: Ack, orders: Orders | None) -> None:
+        differs = self._digest and ack.scenario_digest not in (0, self._digest)
+        complaint = _UNKNOWN if ack.unknown_robot else _OTHER_SCENARIO if differs else ""
+        if complaint and complaint != self._complaint:
+            _log.warning("%s", complaint)
+        self._complaint = complaint
+        self._rerouted |= self._patrol.docking.hear(ack.dock)
+        if ack.unknown_robot:
+            self._rerouted |= self._patrol.adopt(Orders(), self._sensors.now)
+        elif orders:
+            issued_s = (ack.offer_s or ack.time_s) - self._saved.logbook.clock_offset_s
+            rerouted = self._patrol.adopt(orders, min(issued_s, self._sensors.now))
+            self._rerouted |= rerouted or self._clock_jumped
+            self._patrol.must_confirm, self._clock_jumped = ack.confirm and rerouted, False
+            self._quiet_s = _QUIET_LIMITS * orders.longest_limit_s
+            if rerouted or ack.confirm:
+                self._dialogue.tell_again()
+
+    def send_reports(self, power_w: float, probe: bool) -> range:
+        saved, tour, now = self._saved, self._saved.tour, self._sensors.now
+        place, expected_s, self._promised_s = "", {}, LONGEST_BEACON_INTERVAL_S
         if tour.orders.tasks:
             place = tour.task.stop.poi
             expected_s = tour.expected_s(self._patrol.reach_s(tour.task.stop.position))
-        report = Report(
+        if tour.orders.tasks and saved.mode is Mode.RUN:
+            # A robot that rests or charges sets off again without a word.
+            is_on_lap = self._patrol.activity in LAP_ACTIVITIES
+            waiting_s = 0.0 if is_on_lap else LONGEST_BEACON_INTERVAL_S
+            self._promised_s = waiting_s + self._patrol.next_call_s()
+        last, holding = list(expected_s)[-MOST_ARRIVALS:], tour.holding
+        state = Report(
             self._robot.name,
-            logbook.epoch,
-            logbook.reports_sent,
+            saved.logbook.epoch,
+            0,
             *self._sensors.pose.position,
             tx_power_w=power_w,
             mode=saved.mode,
             command_s=saved.command_s,
             orders_id=tour.orders.id,
-            holding=tour.holding,
-            entries=entries,
+            holding=holding if len(holding) <= MOST_HELD else (),
+            holding_omitted=len(holding) > MOST_HELD,
             activity=self._patrol.activity,
             place=place,
-            unvisited=tuple(expected_s),
-            eta_s=tuple(at_s - self._sensors.now for at_s in expected_s.values()),
+            unvisited=tuple(last),
+            eta_s=tuple(expected_s[poi] - now for poi in last),
             link_place=tuple(filter(None, [saved.link_search.found])),
             pace=saved.pace.pace(self._robot),
             charge=self._patrol.docking.status(tour.orders.tasks),
+            next_call_s=self._promised_s,
+            unanswered_s=self._radio.unanswered_s,
+            scenario_digest=self._digest,
         )
-        self._has_news = any(entry.visits for entry in entries)
-        self._send(self._uplink.topic, report, self._uplink.robot)
-        self.unsaved = True
+        self.unsaved |= bool(saved.logbook.draft.records)
+        reports = self._dialogue.reports(now, state, saved.logbook, probe)
+        self._has_news = any(entry.visits for report in reports for entry in report.entries)
+        for report in reports:
+            self._send(self._uplink.topic, report, self._uplink.robot)
+        return range(reports[0].number, reports[-1].number + 1)
+
+    def end_call(self, place: str | None, answered: bool) -> None:
+        saved = self._saved
+        if answered and (place is not None or self._has_news):
+            self._patrol.note_event("deliver", saved.at if place is None else place)
+        if answered and place:
+            saved.link_search.delivered(place)
+        if not answered and place is not None:
+            saved.owes_report = True
+            saved.link_search.silent_stops += 1
+
+    def _spend(self, joules: float) -> None:
+        self._patrol.meter.transmit(joules)
 
     def _tell(self, topic: Topic, body: Any) -> None:
         """Publish on the robot, and log for the station what it needs to know."""
@@ -255,5 +325,3 @@ class Executor(Agent):
         if topic in _LOGGED:
             self._saved.logbook.note(_LOGGED[topic], body)
             self.unsaved = True
-        if topic is Topic.CONNECTIVITY:
-            self._patrol.meter.transmit(body.tx_power_w * self._scenario.link.tx_duration_s)

@@ -40,7 +40,7 @@ class Itinerary:
 
     @property
     def holding(self) -> tuple[str, ...]:
-        return tuple(task.stop.poi for task in self.orders.tasks if task.stop.is_poi)
+        return self.orders.pois
 
     @property
     def begins_lap(self) -> bool:

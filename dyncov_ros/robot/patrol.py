@@ -12,6 +12,7 @@ from dyncov_ros.arrays import Point
 from dyncov_ros.planning.motion import path_s
 from dyncov_ros.protocol.agent import Topic
 from dyncov_ros.protocol.messages import (
+    LONGEST_BEACON_INTERVAL_S,
     Event,
     EventKind,
     MeasuredBacklog,
@@ -33,12 +34,16 @@ from dyncov_ros.scenario.scenario import Scenario
 
 # Keeps a robot whose stops coincide, or whose drives fail at once, from spinning through laps.
 SHORTEST_LAP_S = 2.0
-_PARTS_AT_A_STOP = 3
+# A robot promises its next call this much later than it expects it.
+_PROMISE_MARGIN = 1.1
 
 
 @dataclass
 class SavedState:
-    """All that a robot carries through a restart. `at` is the stop that it has not left yet."""
+    """All that a robot carries through a restart. `at` is the stop that it has not left yet.
+
+    It has `arrived` from then until it is done with that stop.
+    """
 
     logbook: Logbook
     tour: Itinerary = field(default_factory=Itinerary)
@@ -46,6 +51,7 @@ class SavedState:
     command_s: float = 0.0
     owes_report: bool = False
     at: str = ""
+    arrived: bool = False
     rests_until_s: float = 0.0
     rested: bool = False
     pace: PaceFit = field(default_factory=PaceFit)
@@ -83,7 +89,7 @@ class Patrol:
         )
         self.activity = "no pose"
         self.moving = self.must_confirm = False
-        self._arrived = self._was_held_up = False
+        self._was_held_up = False
         self._measured_s = self._lap_left_s = -math.inf
 
     @property
@@ -95,7 +101,7 @@ class Patrol:
         rerouted = self._saved.tour.adopt(orders, issued_s, self.reach_s)
         if rerouted:
             self.meter.abandon_lap()
-            self._arrived = False
+            self._saved.arrived = False
         return rerouted
 
     def stand_by(self, reason: str) -> Routine:
@@ -114,9 +120,10 @@ class Patrol:
             # Another robot keeps serving POIs of these orders until the station hears this.
             self.must_confirm, self.activity = False, "sending"
             yield from wait_until(sensors, sensors.now + self._scenario.link.tx_duration_s)
-            yield from self._radio.deliver(tour.last_served or "", since_s=None)
+            self._radio.call(tour.last_served or "", self._robot.max_tx_power_w, None, False, True)
+            yield from self._radio.await_answer(to_the_end=True)
         while True:
-            if tour.begins_lap and not (self._arrived or saved.rested):
+            if tour.begins_lap and not (self._saved.arrived or saved.rested):
                 yield from self._rest(max(self._scenario.min_period_s, tour.paced_s))
             if docking.state.low or not docking.can_afford(tour.task, tour.planned_way):
                 yield from self._recharge() if docking.state.low else self._pass_over(tour.task)
@@ -137,6 +144,24 @@ class Patrol:
         pose = self._sensors.pose
         return self._sensors.now + path_s(self._robot, (pose.position, place), pose.yaw)
 
+    def next_call_s(self) -> float:
+        """Within how many seconds a robot on its lap will be heard again.
+
+        One stop may fail, so it counts to the second from which it was heard last time.
+        """
+        tour, now = self._saved.tour, self._sensors.now
+        tasks = tour.orders.tasks[tour.index :] + tour.orders.tasks[: tour.index]
+        seconds = max(self.reach_s(tour.task.stop.position) - now - tour.task.leg_s, 0.0)
+        seconds += max(self._saved.rests_until_s - now, 0.0)
+        lap_s, heard = max(tour.orders.period_s, self.meter.lap_s, SHORTEST_LAP_S), 0
+        for task in tasks:
+            serving_s = tour.backlogs[task.stop.poi].at(now + seconds) / task.service_rate
+            seconds += task.leg_s + max(task.stop.dwell_s, task.visit_s + serving_s)
+            heard += task.stop.tx_power_w > 0 and task.stop.poi in self._radio.evidence.heard_from
+            if heard == 2:
+                break
+        return _PROMISE_MARGIN * max(seconds, min(lap_s, LONGEST_BEACON_INTERVAL_S))
+
     def drive_to(self, goal: Point, yaw: float | None = None, brief: bool = False) -> Attempt:
         """Leave the cycle for some other place."""
         self._saved.tour.last_served = None
@@ -154,24 +179,32 @@ class Patrol:
 
     def _call_at(self, task: Task) -> Routine:
         sensors, saved, tour, stop = self._sensors, self._saved, self._saved.tour, task.stop
-        link = self._scenario.link
         if stop.dock:
             reached = yield from self.docking.take_turn(stop.poi, tour.orders.period_s)
         else:
             reached = yield from self._drive_to_stop(task)
         arrived_s = sensors.now
         # A service that is interrupted and taken up again is still one stop of the lap.
-        if not self._arrived:
+        if not self._saved.arrived:
             self._arrive(task, reached)
         # What could not be sent is tried at each stop, also where the plan is silent.
         retries = saved.owes_report and not self._scenario.mission.fixed_power
-        sends = stop.tx_power_w > 0 or retries
-        if sends:
-            # After a stop where nothing got through, the rising steps would only cost time.
-            hurried = retries and saved.link_search.silent_stops > 1
-            power_w = 0.0 if hurried else stop.tx_power_w
-            self._radio.set_power(power_w or self._robot.max_tx_power_w)
-        busy_s = arrived_s + (link.tx_duration_s if sends else 0.0)
+        # After stops where nothing got through, the rising steps would only cost time.
+        hurried = retries and (saved.link_search.silent_stops > 1 or not stop.tx_power_w)
+        power_w = self._robot.max_tx_power_w if hurried else stop.tx_power_w
+        after_silence = not tour.orders.tasks[tour.index - 1].stop.tx_power_w
+        self._radio.stop_power_w = power_w
+        try:
+            yield from self._stay_at(task, reached, sends=power_w > 0)
+            if power_w:
+                self.activity = "sending"
+                yield from self._report_from(task, power_w, arrived_s, after_silence)
+        finally:
+            self._radio.stop_power_w = None
+
+    def _stay_at(self, task: Task, reached: bool, sends: bool) -> Routine:
+        sensors, tour, stop = self._sensors, self._saved.tour, task.stop
+        busy_s = sensors.now + (self._scenario.link.tx_duration_s if sends else 0.0)
         if tour.index == 0:
             busy_s = max(busy_s, self._lap_left_s + SHORTEST_LAP_S)
         if not reached:
@@ -187,10 +220,20 @@ class Patrol:
         if tour.index == 0:
             self._lap_left_s = sensors.now
         tour.advance(reached)
-        self._arrived, self.unsaved = False, True
-        if sends:
-            self.activity = "sending"
-            yield from self._deliver(stop.poi, arrived_s)
+        self._saved.arrived = False
+
+    def _report_from(
+        self, task: Task, power_w: float, arrived_s: float, after_silence: bool
+    ) -> Routine:
+        """Stand for the answer only where the robot cannot count on hearing it on the way."""
+        radio, tour, stop = self._radio, self._saved.tour, task.stop
+        last_chance = stop.tx_power_w > 0 and not tour.task.stop.tx_power_w
+        in_doubt = self._saved.owes_report or stop.poi not in radio.evidence.heard_from
+        radio.call(stop.poi, power_w, arrived_s, after_silence, patient=last_chance)
+        if last_chance:
+            yield from radio.await_answer(True, tour.leave_by_s(tour.index))
+        elif in_doubt:
+            yield from radio.await_answer(False)
 
     def _drive_to_stop(self, task: Task) -> Attempt:
         tour, drive, stop = self._saved.tour, self._drive, task.stop
@@ -200,7 +243,7 @@ class Patrol:
         blocked, onward = stop.poi in tour.blocked, tour.next_task.stop.position
         attempt = self._go(stop.position, way, stop.yaw_rad, blocked, onward)
         undisturbed = bool(way) and math.dist(self._sensors.pose.position, (way or ())[0]) < 0.5
-        reached = yield from self._move(attempt, leaves=not self._arrived)
+        reached = yield from self._move(attempt, leaves=not self._saved.arrived)
         undisturbed &= reached and drive.waited_s == waited_s and not self._was_held_up
         self.meter.time_leg(way if undisturbed else None, stop.yaw_rad, self._sensors.now - began_s)
         return reached
@@ -218,7 +261,7 @@ class Patrol:
     def _move(self, attempt: Attempt, leaves: bool = True) -> Attempt:
         if leaves:
             self._leave()
-            self._arrived = False
+            self._saved.arrived = False
         self.moving, self._was_held_up = True, False
         try:
             while True:
@@ -240,7 +283,7 @@ class Patrol:
             self.note_event("arrive" if reached else "skip", stop.poi)
         saved.tour.arrive(now, reached)
         saved.rested = False
-        saved.at, self._arrived = stop.poi if reached and not stop.dock else "", True
+        saved.at, self._saved.arrived = stop.poi if reached and not stop.dock else "", True
 
     def _leave(self) -> None:
         if self._saved.at:
@@ -282,34 +325,13 @@ class Patrol:
         self._arrive(task, False)
         yield from self._give_up(task, 0.0)
         self._saved.tour.advance(False)
-        self._arrived = False
-
-    def _deliver(self, place: str, since_s: float) -> Attempt:
-        saved = self._saved
-        if not (yield from self._radio.deliver(place, since_s)):
-            saved.owes_report = True
-            saved.link_search.silent_stops += 1
-            return False
-        if place:
-            saved.link_search.delivered(place)
-        # After an outage the log goes in parts, a few at each stop.
-        for _ in range(_PARTS_AT_A_STOP):
-            waiting = len(saved.logbook)
-            if not waiting:
-                break
-            yield from wait_until(
-                self._sensors, self._sensors.now + self._scenario.link.tx_duration_s
-            )
-            yield from self._radio.deliver(place, since_s=None)
-            if len(saved.logbook) >= waiting:
-                break
-        return True
+        self._saved.arrived = False
 
     def _seek_link(self) -> Routine:
         sensors, search, link = self._sensors, self._saved.link_search, self._scenario.link
         orders, here = self._saved.tour.orders, sensors.pose.position
         # A good signal with no answer is the station's trouble, which no drive would mend.
-        if self._radio.signal_without_answer or not search.is_due(orders, here, link):
+        if self._radio.evidence.signal_without_answer or not search.is_due(orders, here, link):
             return
         for place in search.places(orders, here, link, self._drive.travel):
             if not self.docking.can_visit(place):
@@ -318,11 +340,12 @@ class Patrol:
             yield from self.docking.detach()
             yield from self.drive_to(place, brief=True)
             arrived_s, found = sensors.now, search.found
-            self._radio.set_power(self._robot.max_tx_power_w)
             yield from wait_until(sensors, arrived_s + link.tx_duration_s)
             search.found = place
             try:
-                if (yield from self._deliver("", arrived_s)):
+                self._radio.call("", self._robot.max_tx_power_w, arrived_s, True, patient=True)
+                yield from self._radio.await_answer(to_the_end=True)
+                if not self._saved.owes_report:
                     return
             finally:
                 search.found = found if self._saved.owes_report else place

@@ -15,7 +15,7 @@ from dyncov_ros.protocol.agent import Address, Agent, Envelope, Health, Severity
 from dyncov_ros.protocol.messages import Sample
 from dyncov_ros.protocol.scan import Beacon
 from dyncov_ros.robot.drive import POSE_TIMEOUT_S, Drive, Routine, SensorState
-from dyncov_ros.robot.transmitter import sender_power_dbm
+from dyncov_ros.robot.link_evidence import sender_power_dbm
 from dyncov_ros.scenario.robot import Robot
 from dyncov_ros.scenario.scenario import Scenario
 from dyncov_ros.scenario.survey import is_valid_rssi

@@ -9,7 +9,7 @@ from dyncov_ros.protocol.agent import Address, Agent, Envelope, Health, Severity
 from dyncov_ros.protocol.messages import Event, IssuedPlan
 from dyncov_ros.protocol.results import results_folder
 from dyncov_ros.scenario.scenario import Scenario
-from dyncov_ros.station.event_log import EventsFile
+from dyncov_ros.station.events_file import EventsFile
 from dyncov_ros.station.record import MissionRecord, RecordKeeper
 from dyncov_ros.station.verdict import driven_period_s
 

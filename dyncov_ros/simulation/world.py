@@ -1,10 +1,11 @@
 """Everything outside the mission's own logic: the robots' hardware, the docks and the channel."""
 
+import heapq
 import math
 from abc import abstractmethod
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
-from itertools import combinations
+from itertools import combinations, count
 
 from dyncov_ros.arrays import Point
 from dyncov_ros.planning.plan import Plan
@@ -80,6 +81,8 @@ class World(Agent):
         spans = (*truth.breakdowns, *truth.dock_faults)
         self._changes_s = sorted({0.0, *(t for s in spans for t in (s.from_s, s.until_s))})
         self._review_s = 0.0
+        self._in_flight: list[tuple[float, int, Envelope]] = []
+        self._posted = count()
         self._broken: set[str] = set()
         self._flat: set[str] = set()
         self._news: set[str] = set()
@@ -152,6 +155,10 @@ class World(Agent):
             else:
                 del self._release_s[name]
                 self._drive(name, now, self._fleet[name].held)
+        while self._in_flight and self._in_flight[0][0] <= now:
+            self._outbox.append(heapq.heappop(self._in_flight)[2])
+        if self._in_flight:
+            self._wake_by(self._in_flight[0][0])
         if self._closest:
             self._send(Topic.SEPARATION, self._closest)
             self._closest = None
@@ -168,7 +175,7 @@ class World(Agent):
         if pose is None:
             return
         moving = bool(velocity.linear_mps or velocity.angular_radps)
-        own.radio.moved_to(pose.position)
+        own.radio.moved_to(now, pose.position)
         if battery := self._drain(name, now):
             battery.moving = moving
         if moving:
@@ -193,23 +200,26 @@ class World(Agent):
     def _uplink(self, name: str, now: float, position: Point, report: Report) -> None:
         own = self._fleet[name]
         outages = [outage for outage in self._scenario.simulation.outages if outage.covers(now)]
-        if own.battery and not own.battery.charging_w:
+        # A burst of reports is one transmission.
+        if own.battery and not (own.battery.charging_w or report.more):
             own.battery.draw(report.tx_power_w * self._scenario.link.tx_duration_s)
-        arrives = own.radio.uplink(position, report.tx_power_w)
+        if own.radio.uplink(now, position, report) and not outages:
+            self._post(now + own.radio.delay_s, Envelope(Address(Topic.REPORTS), report))
         if own.radio.association != own.association:
             own.association = own.radio.association
             self._send(Topic.ASSOCIATION, own.association, name)
-        if arrives and not outages:
-            self._send(Topic.REPORTS, report)
-        if arrives and all(outage.access_point_up for outage in outages):
-            level_dbm = own.radio.level_dbm(position)
-            if level_dbm is not None:
-                self._send(Topic.SIGNAL_LEVEL, level_dbm, name)
+        if not report.more and (level_dbm := own.radio.level_dbm(now, position)) is not None:
+            self._send(Topic.SIGNAL_LEVEL, level_dbm, name)
 
     def _downlink(self, name: str, now: float, position: Point, ack: Ack) -> None:
+        radio = self._fleet[name].radio
         down = any(outage.covers(now) for outage in self._scenario.simulation.outages)
-        if not down and self._fleet[name].radio.downlink(position, ack):
-            self._send(Topic.DOWNLINK, ack, name)
+        delay_s = radio.delay_s
+        if not down and radio.downlink(now, position, ack):
+            self._post(now + delay_s, Envelope(Address(Topic.DOWNLINK, name), ack))
+
+    def _post(self, due_s: float, envelope: Envelope) -> None:
+        heapq.heappush(self._in_flight, (due_s, next(self._posted), envelope))
 
     def _dock(self, name: str, now: float, pose: Pose, goal: DockGoal) -> None:
         if result := self._docks.answer(name, now, pose, goal):

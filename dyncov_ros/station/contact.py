@@ -1,36 +1,39 @@
 """What the station remembers of one robot."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from typing import ClassVar
 
 from dyncov_ros.arrays import Point
 from dyncov_ros.protocol.messages import (
     LAP_ACTIVITIES,
     LONGEST_BEACON_INTERVAL_S,
     ChargeState,
-    LogEntry,
     Mode,
     Orders,
     Pace,
     Report,
     RobotState,
 )
+from dyncov_ros.protocol.pieces import MOST_HELD
 from dyncov_ros.scenario.robot import Robot
 
-_EPOCHS_KEPT = 16
-_PLACES_KEPT = 1000
-_SHORTEST_PATIENCE_S = 5.0
-_MOST_LENIENCE = 3.0
+EPOCHS_KEPT = 16
+_ORDERS_KEPT = 4
+# No robot is waited for longer than this, whatever it promises.
+_LONGEST_PROMISE_S = 7 * 86400.0
 # Smaller changes are not worth the planner's while.
 _PACE_STEP = 0.015
 _OVERHEAD_STEP_S = 0.25
 _DRAIN_STEP = 0.03
 
 
-@dataclass
-class _Epoch:
-    """A robot's life between two losses of its saved state. Its numbers start again in each."""
+@dataclass(frozen=True)
+class Epoch:
+    """One life of a robot's executor, with the last `report` that was answered in it.
+
+    `entry` is read only from the state of earlier releases.
+    """
 
     id: int
     report: int = 0
@@ -39,81 +42,67 @@ class _Epoch:
 
 @dataclass
 class Contact:
-    """`heard_s` is where the robot's patience runs from, and `last_heard_s` its last word.
+    """The robot has promised to call within `promised_s` of `last_heard_s`.
 
-    `arrivals_s` says when it expects to be at the POIs that it has just taken over. `linked` has
-    the places whose latest transmission got through, and `faded` those that failed since.
+    `arrivals_s` says when it expects to be at the POIs that it has just taken over.
+    `long_orders` has the POIs of recent orders by their id, where a report has no room for them.
+    Replace a field's value, and never change it in place: the journal notes the fields that differ.
     """
 
+    RETIRED: ClassVar = (
+        *("heard_s", "expected_lap_s", "measured_lap_s", "silence_s", "usual_silence_s"),
+        *("lenience", "linked", "faded"),
+    )
+
     speed_mps: float
-    epochs: list[_Epoch] = field(default_factory=list)
+    epochs: tuple[Epoch, ...] = ()
     position: Point | None = None
-    heard_s: float | None = None
+    last_heard_s: float | None = None
+    promised_s: float = 0.0
     overdue: bool = False
-    expected_lap_s: float = 0.0
-    measured_lap_s: float = 0.0
     mode: Mode = Mode.RUN
     commanded_mode: Mode = Mode.RUN
     command_s: float = 0.0
+    confirmed_s: float = 0.0
+    reported_mode: Mode = Mode.RUN
+    orders_id: int = 0
+    plan_version: int = 0
     holding: tuple[str, ...] = ()
+    long_orders: dict[str, tuple[str, ...]] = field(default_factory=dict)
     surely_serves: tuple[str, ...] = ()
     missed: tuple[str, ...] = ()
+    arrivals_s: dict[str, float] = field(default_factory=dict)
     tx_attempts: int = 0
     tx_delivered: int = 0
-    last_heard_s: float | None = None
-    confirmed_s: float = 0.0
-    plan_version: int = 0
-    reported_mode: Mode = Mode.RUN
     activity: str = ""
     place: str = ""
     stop_overhead_s: float | None = None
     link_place: Point | None = None
-    arrivals_s: dict[str, float] = field(default_factory=dict)
-    silence_s: float = 0.0
-    usual_silence_s: float = 0.0
-    lenience: float = 1.0
-    linked: dict[str, bool] = field(default_factory=dict)
-    faded: list[str] = field(default_factory=list)
     charge: ChargeState = field(default_factory=ChargeState)
     drain: float = 1.0
     off_duty: bool = False
     relieved_by: str = ""
     dock: str = ""
 
-    def sort_out(self, report: Report, takes_entries: bool = True) -> tuple[bool, list[LogEntry]]:
-        """Whether `report` is the robot's latest word, and which of its entries are news."""
-        epoch = next((known for known in self.epochs if known.id == report.epoch), None)
-        if epoch is None:
-            epoch = _Epoch(report.epoch)
-            self.epochs = [*self.epochs[-_EPOCHS_KEPT:], epoch]
-        news = [entry for entry in report.entries if takes_entries and entry.number > epoch.entry]
-        # An earlier epoch that speaks on was not over: a stray report had displaced it.
-        latest = report.number > epoch.report
-        if latest:
-            self.epochs.sort(key=lambda known: known is epoch)
-        epoch.report = max(epoch.report, report.number)
-        epoch.entry = max([epoch.entry, *(entry.number for entry in news)])
-        return latest, news
+    def last_report(self, epoch: int) -> int:
+        return next((known.report for known in self.epochs if known.id == epoch), 0)
 
-    def hear(self, now: float, report: Report, news: Sequence[LogEntry]) -> None:
+    def hear(self, now: float, report: Report) -> None:
         """Take in the robot's latest word."""
-        if self.overdue and sum(len(entry.visits) for entry in news) > len(report.holding):
-            # It was at work all along, out of reach, and may well be so again.
-            self.lenience = min(1.5 * self.lenience, _MOST_LENIENCE)
-        if self.heard_s is not None and self._may_be_on_lap:
-            self.silence_s = max(self.silence_s, now - self.heard_s)
-        for lap in (lap for entry in news for lap in entry.laps):
-            lap_s = lap.ended_s - lap.began_s
-            if lap.speed_mps > 0 and 0 < lap_s < math.inf and lap.planned_period_s > 0:
-                # A lap that took far longer had a trip to a dock in it, or a traffic jam.
-                self.measured_lap_s = min(lap_s, 2 * max(lap.planned_period_s, self.expected_lap_s))
-                self.expected_lap_s = min(self.expected_lap_s, lap.planned_period_s)
-                self.usual_silence_s = max(self.silence_s, 0.8 * self.usual_silence_s)
-                self.silence_s = 0.0
-        self.heard_s, self.last_heard_s, self.overdue = now, now, False
-        self.holding, self.activity, self.place = report.holding, report.activity, report.place
+        # An earlier epoch that speaks on was not over: a stray report had displaced it.
+        others = [known for known in self.epochs if known.id != report.epoch][-EPOCHS_KEPT:]
+        self.epochs = (*others, Epoch(report.epoch, report.number))
+        self.last_heard_s, self.overdue = now, False
+        if report.next_call_s > 0:
+            self.promised_s = min(report.next_call_s, _LONGEST_PROMISE_S)
+        if not report.holding_omitted:
+            self.holding = report.holding
+        elif report.orders_id:
+            self.holding = self.long_orders.get(str(report.orders_id), ())
+        self.orders_id = report.orders_id
+        self.activity, self.place = report.activity, report.place
         self.confirmed_s, self.reported_mode = report.command_s, report.mode
-        if report.command_s >= self.command_s:
+        if not self.pending:
             self.mode = report.mode
         if math.isfinite(report.x + report.y):
             self.position = (report.x, report.y)
@@ -122,36 +111,27 @@ class Contact:
         self.arrivals_s = {poi: now + eta_s for poi, eta_s in expected if math.isfinite(eta_s)}
         self._learn(report.pace, report.charge)
 
-    def lost_to_outage(self, news: Sequence[LogEntry]) -> bool:
-        """Whether the packets lost in `news` say nothing of the channel.
+    def offer(self, orders: Orders) -> Orders:
+        """Note orders that the robot is sent."""
+        if len(orders.pois) > MOST_HELD:
+            recent = [*self.long_orders][-_ORDERS_KEPT:]
+            kept = (id_ for id_ in self.long_orders if id_ in (*recent, str(self.orders_id)))
+            self.long_orders = {id_: self.long_orders[id_] for id_ in kept}
+            self.long_orders[str(orders.id)] = orders.pois
+        return orders
 
-        The channel does not fail at several good places at once and stay away; a station does.
-        Were it the channel after all, those places count as failed in the next lap.
-        """
-        outage = len(self.faded) > 1
-        for sent in (sent for entry in news for sent in entry.transmissions):
-            if sent.delivered:
-                self.faded = []
-            elif self.linked.get(sent.poi) and sent.poi not in self.faded:
-                self.faded.append(sent.poi)
-            self.linked[sent.poi] = sent.delivered
-            outage |= len(self.faded) > 1
-        if len(self.linked) > max(_PLACES_KEPT, 2 * len(self.holding)):
-            self.linked = {}
-        return outage
+    def allow(self, lap_s: float) -> None:
+        """Wait for a lap of orders about which the robot has not made a promise yet."""
+        self.promised_s = max(self.promised_s, lap_s + LONGEST_BEACON_INTERVAL_S)
 
     @property
-    def entries_received(self) -> int:
-        return self.epochs[-1].entry
+    def pending(self) -> bool:
+        """Whether the robot has yet to confirm the latest command."""
+        return self.command_s not in (0.0, self.confirmed_s)
 
     @property
     def on_lap(self) -> bool:
         return self.activity in ("", *LAP_ACTIVITIES)
-
-    @property
-    def _may_be_on_lap(self) -> bool:
-        """A robot that was last heard resting or charging sets off again without a word."""
-        return self.on_lap or (bool(self.holding) and self.mode is Mode.RUN)
 
     @property
     def absence(self) -> str:
@@ -176,40 +156,6 @@ class Contact:
     def as_driven(self, robot: Robot) -> Robot:
         state = self.state(robot)
         return replace(robot, max_speed_mps=state.speed_mps, stop_overhead_s=state.stop_overhead_s)
-
-    def due_s(self, intensive: bool) -> float:
-        """By when the robot would usually have been heard again."""
-        silence_s = max(1.2 * self.usual_silence_s, LONGEST_BEACON_INTERVAL_S + 5)
-        if self._may_be_on_lap and not self.usual_silence_s:
-            silence_s = self.expected_lap_s * (0.7 if intensive else 1.1)
-        return math.inf if self.heard_s is None else self.heard_s + silence_s
-
-    def patience_s(self, periods: float, tx_duration_s: float, urgent: bool) -> float:
-        """How long the robot may be silent. Where it is `urgent`, less if it never has been."""
-        lap_s = max(self.expected_lap_s, self.measured_lap_s)
-        if urgent and self.usual_silence_s:
-            lap_s = min(max(1.5 * self.usual_silence_s, 0.7 * lap_s), lap_s)
-        patience_s = periods * self.lenience * max(lap_s, _SHORTEST_PATIENCE_S)
-        if self.mode is not Mode.RUN or not self.expected_lap_s or not self.on_lap:
-            patience_s += periods * (LONGEST_BEACON_INTERVAL_S + tx_duration_s)
-        return patience_s
-
-    def expect(self, orders: Orders) -> None:
-        """Estimate the first lap under new orders: the drive to them, and their arrears."""
-        lap_s = orders.period_s
-        if orders.interim:
-            longest_stop_s = max(task.stop.dwell_s for task in orders.tasks)
-            lap_s = min(lap_s, orders.longest_limit_s + longest_stop_s)
-        if tuple(task.stop.poi for task in orders.tasks if task.stop.is_poi) == self.holding:
-            self.expected_lap_s = max(self.expected_lap_s, lap_s) * bool(orders.tasks)
-            return
-        here = self.position
-        away_m = [math.dist(here, task.stop.position) for task in orders.tasks if here]
-        arrears_s = sum(
-            max(task.backlog / task.service_rate - task.stop.dwell_s, 0.0) for task in orders.tasks
-        )
-        self.expected_lap_s = lap_s + min(away_m, default=0) / self.speed_mps + arrears_s
-        self.measured_lap_s = self.usual_silence_s = 0.0
 
     def _learn(self, pace: Pace, charge: ChargeState) -> None:
         if 0 < pace.max_speed_mps < math.inf and 0 <= pace.stop_overhead_s < math.inf:

@@ -12,13 +12,14 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from itertools import pairwise
 
+from dyncov_ros.arrays import Point
 from dyncov_ros.planning.motion import legs_s, retry_s, spent_j
 from dyncov_ros.planning.plan import Cycle, Stop
 from dyncov_ros.protocol.messages import IssuedPlan, Orders, Task
 from dyncov_ros.scenario.robot import Robot
 from dyncov_ros.scenario.scenario import Scenario
+from dyncov_ros.station.account import Account
 from dyncov_ros.station.contact import Contact
-from dyncov_ros.station.ledger import Account
 from dyncov_ros.station.switching import lap_s
 from dyncov_ros.station.verdict import driven_period_s
 
@@ -53,6 +54,9 @@ class Handover:
 
     def pois_of(self, robot: str) -> list[str]:
         return [stop.poi for stop in self.cycle_of(robot).stops if stop.is_poi]
+
+    def route_of(self, robot: str) -> list[tuple[str, Point]]:
+        return [(stop.poi, stop.position) for stop in self.cycle_of(robot).stops]
 
     def must_keep(
         self, robot: Robot, contacts: Mapping[str, Contact], accounts: Mapping[str, Account]

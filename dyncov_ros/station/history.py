@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import replace
 from datetime import datetime, time, timedelta
@@ -13,16 +14,11 @@ from dyncov_ros.protocol.documents import from_document
 from dyncov_ros.protocol.messages import BacklogUpdate, IssuedPlan, LogEntry
 from dyncov_ros.readers.scenario_file import load_scenario
 from dyncov_ros.scenario.scenario import Scenario
-from dyncov_ros.station.event_log import (
-    EventsFile,
-    fingerprint,
-    read_segment,
-    reading,
-    retuned,
-    segments,
-)
-from dyncov_ros.station.ledger import Account
+from dyncov_ros.station.event_log import fingerprint, read_segment, reading, segments
+from dyncov_ros.station.events_file import EventsFile
+from dyncov_ros.station.ledger import Ledger, Line, no_later_than
 from dyncov_ros.station.record import MissionRecord, RecordKeeper
+from dyncov_ros.station.sample_queue import SampleQueue
 from dyncov_ros.wording import quoted
 
 # Wall time counts from 1970, and simulated time from 0.
@@ -124,23 +120,32 @@ class _Span:
     ) -> None:
         self._keeper = RecordKeeper(scenario, sees_all=False)
         self._since_s, self._length_s, self._events = since_s, until_s - since_s, events
-        self._issued: IssuedPlan | None = None
-        self._accounts: dict[str, Account] = {}
+        self._ledger = Ledger(SampleQueue(0))
         self._begun = False
 
-    def take(self, line: dict[str, Any]) -> None:
-        now = line["time_s"] - self._since_s
+    def take(self, document: dict[str, Any]) -> None:
+        ledger, keeper = self._ledger, self._keeper
+        now, known = document["time_s"] - self._since_s, ledger.plan
+        if "ledger" in document and not known:
+            ledger = self._ledger = from_document(Ledger, document["ledger"])
         if now >= 0:
-            self._begin()
-            self._keeper.record.duration_s = min(now, self._length_s)
-        if now <= self._length_s and line.get("plan"):
-            self._take_plan(now, from_document(IssuedPlan, line["plan"]), "entered" in line)
-        elif now <= self._length_s and self._issued and "replan" in line:
-            self._take_plan(now, retuned(self._issued, line["replan"]), False)
-        elif line.get("robot") in self._keeper.record.robots:
-            self._keeper.judge.note_contact(line["robot"], now)
-            for entry in line["entries"]:
-                self._take_entry(now, line["robot"], from_document(LogEntry, entry))
+            if known:
+                self._begin()
+            keeper.record.duration_s = min(now, self._length_s)
+        # Release 0.2.0 began each segment with a reminder of the plan.
+        unused = ("contacts", "plan") if known and "entered" in document else ("contacts",)
+        line = from_document(Line, {k: v for k, v in document.items() if k not in unused})
+        if now <= self._length_s:
+            ledger.apply(line)
+        if ledger.plan and ledger.plan is not known:
+            self._take_plan(now, ledger.plan)
+        if line.robot in keeper.record.robots:
+            keeper.judge.note_contact(line.robot, now)
+            for entry in line.entries:
+                self._take_entry(line, entry)
+        if now >= 0 and ledger.changed:
+            self._tell_backlogs(now, ledger.changed)
+        ledger.changed = {}
 
     def close(self) -> MissionRecord:
         if self._events:
@@ -151,31 +156,27 @@ class _Span:
         return self._keeper.close()
 
     def _begin(self) -> None:
-        if not self._begun and self._issued:
-            self._keeper.note_plan(replace(self._issued, issued_s=0.0))
-            known = tuple(account.current for account in self._accounts.values())
-            self._keeper.note_backlogs(BacklogUpdate(0.0, known))
-        self._begun = True
+        if not self._begun and self._ledger.plan:
+            self._take_plan(0.0, self._ledger.plan)
+            self._tell_backlogs(0.0, self._ledger.accounts)
 
-    def _take_plan(self, now: float, issued: IssuedPlan, is_reminder: bool) -> None:
-        if is_reminder and self._issued:
-            return
+    def _take_plan(self, now: float, issued: IssuedPlan) -> None:
         cycles = tuple(c for c in issued.plan.robots if c.name in self._keeper.record.robots)
         issued = replace(issued, issued_s=now, plan=replace(issued.plan, robots=cycles))
-        self._issued, earlier, self._accounts, changed = issued, self._accounts, {}, []
-        for poi in issued.pois:
-            account = earlier.get(poi.name) or Account.opened(poi.name, now, poi.growth_rate)
-            if poi.name not in earlier or account.current.growth_rate != poi.growth_rate:
-                account.set_growth_rate(now, poi.growth_rate)
-                changed.append(account.current)
-            self._accounts[poi.name] = account
         if now < 0:
             self._keeper.judge.note_plan(issued)
         else:
             self._keeper.note_plan(issued)
-            self._keeper.note_backlogs(BacklogUpdate(now, tuple(changed)))
+            self._begun = True
 
-    def _take_entry(self, now: float, robot: str, entry: LogEntry) -> None:
+    def _tell_backlogs(self, now: float, pois: Iterable[str]) -> None:
+        accounts = self._ledger.accounts
+        known = (accounts[poi].current for poi in pois if poi in accounts)
+        shifted = tuple(replace(each, time_s=each.time_s - self._since_s) for each in known)
+        self._keeper.note_backlogs(BacklogUpdate(now, shifted))
+
+    def _take_entry(self, line: Line, entry: LogEntry) -> None:
+        robot = line.robot
         keeper, since_s, length_s = self._keeper, self._since_s, self._length_s
         for event in entry.events:
             shifted = replace(event, time_s=event.time_s - since_s)
@@ -193,11 +194,7 @@ class _Span:
             if 0 <= lap.ended_s <= length_s:
                 keeper.note_robot(robot, lap)
         for visit in entry.visits:
-            ahead_s = since_s + max(visit.ended_s - since_s - now, 0.0)
-            visit = replace(visit, began_s=visit.began_s - ahead_s, ended_s=visit.ended_s - ahead_s)
+            visit = no_later_than(line.time_s, visit)
+            visit = replace(visit, began_s=visit.began_s - since_s, ended_s=visit.ended_s - since_s)
             if 0 <= visit.ended_s <= length_s:
                 keeper.note_robot(robot, visit)
-            if visit.reached and now <= length_s and (account := self._accounts.get(visit.poi)):
-                account.record(visit)
-                if now >= 0:
-                    keeper.note_backlogs(BacklogUpdate(now, (account.current,)))

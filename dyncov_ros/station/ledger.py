@@ -1,63 +1,162 @@
-"""The station's account of each backlog: equation (1) of the paper."""
+"""All that the station knows, as a fold over the lines of its journal.
 
-import bisect
+The running station, a restart and the report all apply the same lines in the same way.
+"""
+
+import math
 from dataclasses import dataclass, field, replace
+from typing import Any, ClassVar
 
-from dyncov_ros.protocol.messages import Backlog, Visit, after_visit
+from dyncov_ros.protocol.documents import field_types, from_document
+from dyncov_ros.protocol.messages import Incident, IssuedPlan, LogEntry, SampleReceipt, Visit
+from dyncov_ros.station.account import Account
+from dyncov_ros.station.contact import EPOCHS_KEPT, Contact
+from dyncov_ros.station.sample_queue import SampleQueue
 
-# Robots report out of order during a hand-over, so this many events stay open to reordering.
-_OPEN_EVENTS = 12
+_OUTAGES_KEPT = 16
+# Robots need a moment to find a station that is back.
+_AFTER_OUTAGE_S = 10.0
 
 
 @dataclass(frozen=True)
-class _Event:
-    """A visit or, without one, a change of the growth rate."""
+class Line:
+    """What happened at `time_s`. A line with nothing else says that the station was running.
+
+    `robot` was heard, and its `entries` are news. `replan` is the time, version, reason and epoch
+    of a plan that only retunes the last. `contacts` has the fields that changed, by robot.
+    `scenario` has the `path`, `sha256` and `terms` of the one that is in force from here on.
+    `stored` is how far the mapper has got. The wall clock reads `time_s + wall_offset_s`.
+    """
+
+    RETIRED: ClassVar = ("format", "ledger")
 
     time_s: float
-    visit: Visit | None = None
-    growth_rate: float = 0.0
-
-    def apply(self, before: Backlog) -> Backlog:
-        if self.visit:
-            return after_visit(before, self.visit)
-        time_s = max(self.time_s, before.time_s)
-        return replace(
-            before, time_s=time_s, backlog=before.at(time_s), growth_rate=self.growth_rate
-        )
+    robot: str = ""
+    epoch: int = 0
+    entries: tuple[LogEntry, ...] = ()
+    plan: IssuedPlan | None = None
+    replan: tuple[Any, ...] = ()
+    contacts: dict[str, dict[str, Any]] | None = None
+    incident: Incident | None = None
+    stored: SampleReceipt | None = None
+    scenario: dict[str, Any] | None = None
+    wall_offset_s: float | None = None
+    entered: dict[str, dict[str, int]] | None = None
 
 
 @dataclass
-class Account:
-    """One POI's backlog as known at the station, whatever the order in which visits are told."""
+class Ledger:
+    """`entered` has the last entry that counts, by robot and epoch. `incidents` are not yet over.
 
-    settled: Backlog
-    current: Backlog
-    visits: int = 0
-    events: list[_Event] = field(default_factory=list)
-    last_arrival_s: float | None = None
+    `changed` collects the POIs whose backlog has, until somebody clears it.
+    """
 
-    @classmethod
-    def opened(cls, poi: str, time_s: float, growth_rate: float) -> "Account":
-        empty = Backlog(poi, time_s, 0.0, growth_rate)
-        return cls(empty, empty, last_arrival_s=time_s)
+    samples: SampleQueue
+    plan: IssuedPlan | None = None
+    accounts: dict[str, Account] = field(default_factory=dict)
+    contacts: dict[str, Contact] = field(default_factory=dict)
+    outages_s: list[tuple[float, float]] = field(default_factory=list)
+    ignored_visits: int = 0
+    entered: dict[str, dict[str, int]] = field(default_factory=dict)
+    incidents: list[Incident] = field(default_factory=list)
+    time_s: float = 0.0
+    wall_offset_s: float = 0.0
 
-    @property
-    def arrived_s(self) -> float:
-        """The last arrival or, before any, the opening of the account."""
-        return self.current.time_s if self.last_arrival_s is None else self.last_arrival_s
+    def __post_init__(self) -> None:
+        self.changed = dict.fromkeys(self.accounts)
+        # Earlier releases kept this with each robot, and the time as the last word heard.
+        for name, contact in self.contacts.items():
+            self._note_entered({name: {str(e.id): e.entry for e in contact.epochs if e.entry}})
+            self.time_s = max(self.time_s, contact.last_heard_s or 0.0)
 
-    def record(self, visit: Visit) -> None:
-        self.visits += 1
-        self.last_arrival_s = max(self.arrived_s, visit.began_s)
-        self._enter(_Event(visit.began_s, visit))
+    def is_news(self, robot: str, entry: LogEntry) -> bool:
+        return entry.number > self.entered.get(robot, {}).get(str(entry.epoch), 0)
 
-    def set_growth_rate(self, time_s: float, growth_rate: float) -> None:
-        self._enter(_Event(time_s, growth_rate=growth_rate))
+    def apply(self, line: Line) -> None:
+        self.time_s = max(self.time_s, line.time_s)
+        if line.plan:
+            self._adopt(line.time_s, line.plan)
+        elif line.replan and self.plan:
+            self.plan = retuned(self.plan, line.replan)
+        for entry in line.entries:
+            epoch = line.epoch if entry.epoch is None else entry.epoch
+            self._note_entered({line.robot: {str(epoch): entry.number}})
+            self._enter(line.time_s, entry)
+        if line.contacts:
+            self._update_contacts(line.contacts)
+        if line.incident:
+            self._note_incident(line.incident)
+        if line.stored:
+            self.samples.release(line.stored)
+        if line.wall_offset_s is not None:
+            self.wall_offset_s = line.wall_offset_s
+        if line.entered:
+            self._note_entered(line.entered)
 
-    def _enter(self, event: _Event) -> None:
-        bisect.insort(self.events, event, key=lambda entry: entry.time_s)
-        if len(self.events) > _OPEN_EVENTS:
-            self.settled = self.events.pop(0).apply(self.settled)
-        self.current = self.settled
-        for entry in self.events:
-            self.current = entry.apply(self.current)
+    def _adopt(self, now: float, issued: IssuedPlan) -> None:
+        self.plan, earlier, self.accounts = issued, self.accounts, {}
+        for poi in issued.pois:
+            account = earlier.get(poi.name) or Account.opened(poi.name, now, poi.growth_rate)
+            if poi.name not in earlier or account.current.growth_rate != poi.growth_rate:
+                account.set_growth_rate(now, poi.growth_rate)
+                self.changed[poi.name] = None
+            self.accounts[poi.name] = account
+
+    def _enter(self, now: float, entry: LogEntry) -> None:
+        for visit in entry.visits:
+            if visit.poi not in self.accounts or not is_sound(visit):
+                self.ignored_visits += visit.reached
+            elif visit.reached:
+                self.accounts[visit.poi].record(no_later_than(now, visit))
+                self.changed[visit.poi] = None
+        if entry.samples:
+            self.samples.extend(
+                each for each in entry.samples if not (each.lost and self._was_down(each.time_s))
+            )
+
+    def _was_down(self, time_s: float) -> bool:
+        return any(since <= time_s <= until + _AFTER_OUTAGE_S for since, until in self.outages_s)
+
+    def _note_entered(self, entered: dict[str, dict[str, int]]) -> None:
+        for robot, numbers in entered.items():
+            known = self.entered.setdefault(robot, {})
+            for epoch, number in numbers.items():
+                known[epoch] = max(known.pop(epoch, 0), number)
+            if len(known) > EPOCHS_KEPT:
+                del known[next(iter(known))]
+
+    def _update_contacts(self, changes: dict[str, dict[str, Any]]) -> None:
+        kinds = field_types(Contact)
+        for name, fields in changes.items():
+            contact = self.contacts.setdefault(name, Contact(0.0))
+            for key in fields.keys() - set(Contact.RETIRED):
+                setattr(contact, key, from_document(kinds[key], fields[key]))
+
+    def _note_incident(self, incident: Incident) -> None:
+        identity = (incident.kind, incident.who, incident.from_s)
+        self.incidents = [i for i in self.incidents if (i.kind, i.who, i.from_s) != identity]
+        if incident.until_s is None:
+            self.incidents.append(incident)
+        elif incident.kind == "outage":
+            self.outages_s = [*self.outages_s, (incident.from_s, incident.until_s)][-_OUTAGES_KEPT:]
+
+
+def retuned(issued: IssuedPlan, replan: tuple[Any, ...]) -> IssuedPlan:
+    """The plan of a `replan` line. Release 0.2.0 wrote no epoch."""
+    issued_s, version, reason, epoch = (*replan, 0)[:4]
+    return replace(
+        issued, issued_s=float(issued_s), version=int(version), reason=str(reason), epoch=int(epoch)
+    )
+
+
+def no_later_than(now: float, visit: Visit) -> Visit:
+    """A robot's clock may have jumped, and a visit in the future would freeze its account."""
+    ahead_s = visit.ended_s - now
+    if ahead_s <= 0:
+        return visit
+    return replace(visit, began_s=visit.began_s - ahead_s, ended_s=visit.ended_s - ahead_s)
+
+
+def is_sound(visit: Visit) -> bool:
+    amounts = (visit.ended_s - visit.began_s, visit.service_rate, visit.backlog, abs(visit.miss_m))
+    return all(0 <= amount < math.inf for amount in (*amounts, visit.visit_s))

@@ -49,13 +49,16 @@ class Planner(Agent):
     plan, if there is one.
     """
 
-    def __init__(self, scenario: Scenario, travel: Travel, given: Plan | None = None) -> None:
+    def __init__(
+        self, scenario: Scenario, travel: Travel, given: Plan | None = None, epoch: int = 0
+    ) -> None:
         super().__init__(
             listens=[Address(Topic.CHANNEL_MAP), Address(Topic.FLEET)], speaks=[Address(Topic.PLAN)]
         )
         if given:
             check_fits(scenario, given)
         self._scenario, self._travel, self._given = scenario, travel, given
+        self._epoch = epoch
         self._automatic = scenario.mission.replans_unasked
         self._saved = _SavedState()
         self._forecast: Forecast | None = None
@@ -331,7 +334,9 @@ class Planner(Agent):
         if self._scenario.mission.fixed_power:
             plan = switching.with_fixed_power(plan)
         version, reason = before.version + 1 if before else 1, "; ".join(dict.fromkeys(reasons))
-        self._saved.issued = IssuedPlan(version, now, reason, plan, problem.scenario.pois)
+        self._saved.issued = IssuedPlan(
+            version, now, reason, plan, problem.scenario.pois, self._epoch
+        )
         self._reasons, self._must_publish, self.unsaved = [], False, True
         self._news = self._news if math.isfinite(self._look_at_s) else {}
         self._send(Topic.PLAN, self.issued)

@@ -40,6 +40,10 @@ class SampleQueue:
         self._drop(len(self.waiting) - _CAPACITY)
         return bool(valid)
 
+    def covers(self, receipt: SampleReceipt) -> bool:
+        """Whether the receipt is for any sample that still waits."""
+        return receipt.epoch == self.epoch and receipt.stored > self.first and bool(self.waiting)
+
     def release(self, receipt: SampleReceipt) -> bool:
         """Forget what the receipt covers, and return whether that was anything."""
         return receipt.epoch == self.epoch and self._drop(receipt.stored - self.first)

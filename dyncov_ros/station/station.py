@@ -2,85 +2,88 @@
 
 import logging
 import math
+import re
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from typing import Any
 
 from dyncov_ros.errors import InputError
 from dyncov_ros.protocol.agent import Address, Agent, Envelope, Health, Severity, Topic
 from dyncov_ros.protocol.documents import from_document, to_document
 from dyncov_ros.protocol.messages import (
+    MODE_VERBS,
     Ack,
     BacklogUpdate,
     FleetState,
+    Incident,
+    IncidentKind,
     IssuedPlan,
     LogEntry,
     Mode,
-    Orders,
     Overview,
     PoiView,
     Report,
     RobotState,
     RobotView,
-    Visit,
 )
+from dyncov_ros.protocol.terms import digest_of, terms_of
+from dyncov_ros.scenario.limits import MAX_ROBOT_NAME_LENGTH
+from dyncov_ros.scenario.names import ROBOT_NAME
 from dyncov_ros.scenario.scenario import Scenario
+from dyncov_ros.station.account import Account
 from dyncov_ros.station.charging import ChargingSchedule
 from dyncov_ros.station.contact import Contact
+from dyncov_ros.station.conversation import Conversation
 from dyncov_ros.station.event_log import EventLog
 from dyncov_ros.station.handover import Handover
-from dyncov_ros.station.ledger import Account
+from dyncov_ros.station.ledger import Ledger, Line
+from dyncov_ros.station.roll_call import RollCall
 from dyncov_ros.station.sample_queue import SampleQueue
 from dyncov_ros.station.verdict import breaches_in_progress, driven_period_s
 from dyncov_ros.wording import listed
 
 _log = logging.getLogger(__name__)
 _UNKNOWN_ROBOTS_KEPT = 10
-_OUTAGES_KEPT = 16
-_OVERVIEW_INTERVAL_S = 0.25
 _BREACHES_NAMED = 5
-
-
-@dataclass
-class _SavedState:
-    """All that the station has acknowledged. `outages_s` are the times at which it was down."""
-
-    samples: SampleQueue
-    plan: IssuedPlan | None = None
-    accounts: dict[str, Account] = field(default_factory=dict)
-    contacts: dict[str, Contact] = field(default_factory=dict)
-    outages_s: list[tuple[float, float]] = field(default_factory=list)
-    ignored_visits: int = 0
+# Long messages are sent more rarely, so that their cost for each second stays the same.
+_LEAST_INTERVAL_S = 0.25
+_ITEMS_PER_S = 1000
 
 
 class Station(Agent):
-    """`epoch` must differ between stations that start without saved state."""
+    """`epoch` must differ at each start. With a `log`, the station carries on from that.
+
+    It changes the ledger only through `book`, but for the contacts, whose changes the log finds.
+    """
 
     def __init__(self, scenario: Scenario, epoch: int = 0, log: EventLog | None = None) -> None:
         self._robots = {robot.name: robot for robot in scenario.robots}
-        spoken = (Topic.FLEET, Topic.BACKLOG, Topic.SAMPLES, Topic.OVERVIEW)
+        spoken = (Topic.FLEET, Topic.BACKLOG, Topic.SAMPLES, Topic.OVERVIEW, Topic.INCIDENTS)
         super().__init__(
             listens=[Address(t) for t in (Topic.PLAN, Topic.REPORTS, Topic.SAMPLES_STORED)],
             speaks=[*map(Address, spoken), *(Address(Topic.ACK, name) for name in self._robots)],
         )
-        self._scenario, self._log = scenario, log
+        self._scenario, self._log, self._digest = scenario, log, digest_of(scenario)
+        self._epoch, self._serial = epoch, 0
         self._unknown_robots: set[str] = set()
+        self._other_scenario: set[str] = set()
         self._told: list[RobotState] = []
+        self._overview: Overview | None = None
         self._now = 0.0
-        self._overview_s = -math.inf
-        self._open(_SavedState(SampleQueue(epoch)))
+        self._next_overview_s = self._next_samples_s = -math.inf
+        self._open((log and log.recovered) or Ledger(SampleQueue(epoch)))
 
     @property
     def issued(self) -> IssuedPlan | None:
-        return self._saved.plan
+        return self._ledger.plan
 
     @property
     def accounts(self) -> dict[str, Account]:
-        return self._saved.accounts
+        return self._ledger.accounts
 
     @property
     def contacts(self) -> dict[str, Contact]:
-        return self._saved.contacts
+        return self._ledger.contacts
 
     def command(self, now: float, mode: Mode, robot: str = "") -> None:
         """Command one robot or, without a name, all. Each obeys once it hears."""
@@ -88,12 +91,31 @@ class Station(Agent):
             raise InputError("the scenario has no docks")
         if robot and robot not in self._robots:
             raise InputError(f"no robot is named {robot!r}; there are {', '.join(self._robots)}")
+        self._begin(now)
         for name in [robot] if robot else self._robots:
             contact = self.contacts[name]
             contact.mode = contact.commanded_mode = mode
-            contact.command_s = max(now, math.nextafter(contact.command_s, math.inf))
-            self._send(Topic.ACK, Ack(0, 0, now, mode=mode, command_s=contact.command_s), name)
-        self.unsaved = self._overview_due = True
+            latest_s = max(contact.command_s, 0.0)
+            contact.command_s = max(now, math.nextafter(latest_s, math.inf))
+            self.summon(name)
+        verb = next(verb for verb, meant in MODE_VERBS.items() if meant is mode)
+        self.note(Incident("command", robot, now, now, verb))
+        self._commit()
+        self._summon_those_due()
+
+    def summon(self, robot: str) -> None:
+        """Ask a robot to call as soon as it is within reach, since there is news for it."""
+        self._conversations[robot].summon(self._now)
+
+    def book(self, line: Line) -> None:
+        self._ledger.apply(line)
+        if self._log:
+            self._log.add(line)
+
+    def note(self, incident: Incident) -> None:
+        self.book(Line(self._now, incident=incident))
+        self._send(Topic.INCIDENTS, incident)
+        self._overview_due = True
 
     def overview(self) -> Overview:
         missed = {poi for contact in self.contacts.values() for poi in contact.missed}
@@ -108,20 +130,21 @@ class Station(Agent):
         )
 
     def health(self) -> Health:
-        overview, issued = self.overview(), self.issued
+        overview, issued = self._recent_overview(), self.issued
         breaches = breaches_in_progress(self._scenario, issued, overview) if issued else []
         findings = [str(breach) for breach in breaches[:_BREACHES_NAMED]]
         if len(breaches) > _BREACHES_NAMED:
             findings.append(f"{len(breaches) - _BREACHES_NAMED} more limits are broken")
         findings += [_sentence(view) for view in overview.robots if view.trouble]
         findings += [f"{dock} is out of order" for dock in overview.docks_out_of_order]
-        findings += [f"ignoring unknown robot {name!r}" for name in sorted(self._unknown_robots)]
+        findings += [f"{name} is not in the scenario" for name in sorted(self._unknown_robots)]
+        findings += [f"{name} runs another scenario" for name in sorted(self._other_scenario)]
         if not issued:
             findings.append("waiting for a plan")
         values = (
             ("visits", sum(account.visits for account in self.accounts.values())),
-            ("ignored visits", self._saved.ignored_visits),
-            ("dropped samples", self._saved.samples.dropped),
+            ("ignored visits", self._ledger.ignored_visits),
+            ("dropped samples", self._ledger.samples.dropped),
             *(
                 (f"{name} delivered", f"{contact.tx_delivered} of {contact.tx_attempts}")
                 for name, contact in self.contacts.items()
@@ -131,176 +154,261 @@ class Station(Agent):
         return Health(level, "; ".join(findings) or "ok", values)
 
     def state(self) -> dict[str, Any]:
-        return dict(to_document(self._saved))
+        """Nothing, where the journal has it all."""
+        return {} if self._log and self._has_begun else dict(to_document(self._ledger))
 
     def restore(self, state: dict[str, Any]) -> None:
-        self._open(from_document(_SavedState, state))
+        if not state or (self._log and self._log.whole):
+            return
+        ledger = from_document(Ledger, state)
+        if self._log and (older := self._log.recovered):
+            # Release 0.2.0 wrote to its journal first, so that may be ahead by a report.
+            ledger.apply(Line(older.time_s, entered=older.entered))
+        self._open(ledger)
 
-    def _open(self, saved: _SavedState) -> None:
-        saved.contacts = {
-            name: saved.contacts.get(name, Contact(robot.max_speed_mps))
+    def _open(self, ledger: Ledger) -> None:
+        ledger.contacts = {
+            name: ledger.contacts.get(name, Contact(robot.max_speed_mps))
             for name, robot in self._robots.items()
         }
-        for contact in saved.contacts.values():
-            # A robot could not be heard while the station was down.
-            contact.heard_s = None
-        self._saved = saved
-        self._handover = Handover(self._scenario, saved.plan) if saved.plan else None
-        self._charging = ChargingSchedule(self._scenario, saved.contacts)
-        last_words_s = [c.last_heard_s for c in saved.contacts.values() if c.last_heard_s]
-        self._down_since_s = max(last_words_s, default=None)
-        self._nobody_is_heard = False
-        self._changed = dict.fromkeys(saved.accounts)
+        self._ledger, self.resumes_s, self._has_begun = ledger, ledger.time_s, False
+        self._handover = Handover(self._scenario, ledger.plan) if ledger.plan else None
+        self._charging = ChargingSchedule(self._scenario, ledger.contacts)
+        self._conversations = {name: Conversation() for name in self._robots}
+        periods = self._scenario.mission.overdue_periods
+        self._roll_call = RollCall(ledger.contacts, periods, self.summon)
         self._samples_due = self._overview_due = True
 
+    def _begin(self, now: float) -> None:
+        """The first thing after a start: say for how long the station was down."""
+        self._now, ledger = now, self._ledger
+        if self._has_begun:
+            return
+        self._has_begun = self.unsaved = True
+        down_s = ledger.time_s
+        if self._log:
+            self._log.begin(now, ledger, terms_of(self._scenario))
+        for incident in ledger.incidents:
+            is_over = incident.kind == "outage" or (
+                incident.kind == "robot_lost" and incident.who not in self._robots
+            )
+            if is_over:
+                self.note(replace(incident, until_s=down_s))
+            else:
+                self._send(Topic.INCIDENTS, incident)
+        if self._handover:
+            self.note(Incident("outage", "", min(down_s, now), now, "the station was down"))
+            for name, contact in self.contacts.items():
+                if not contact.promised_s:
+                    contact.allow(driven_period_s(self._handover.cycle_of(name)))
+                self.summon(name)
+
     def _act(self, now: float, inbox: Sequence[Envelope]) -> None:
-        self._now = now
-        if self._log and self.issued:
-            self._log.add_plan(now, self.issued)
-        if self._down_since_s is not None:
-            outages_s = [*self._saved.outages_s, (self._down_since_s, now)]
-            self._saved.outages_s, self._down_since_s = outages_s[-_OUTAGES_KEPT:], None
+        self._begin(now)
+        if self.wall_offset_s != self._ledger.wall_offset_s:
+            self.book(Line(now, wall_offset_s=self.wall_offset_s))
         for (topic, _), body in inbox:
             if topic is Topic.PLAN:
-                self._adopt(now, body)
+                self._adopt(body)
             elif topic is Topic.REPORTS:
-                self._hear(now, body)
-            else:
-                self._samples_due |= self._saved.samples.release(body)
+                self._hear(body)
+            elif self._ledger.samples.covers(body):
+                self.book(Line(now, stored=body))
+                self._samples_due = True
         if self._handover:
-            self._watch(now, self._handover)
+            self._watch(self._handover)
+        self._commit()
+        self._summon_those_due()
         self._tell(now)
-        if self._log:
-            self._log.tick(now)
 
-    def _adopt(self, now: float, issued: IssuedPlan) -> None:
-        known = self._saved.plan
-        if known and (issued.issued_s, issued.version) <= (known.issued_s, known.version):
-            return
+    def _commit(self) -> None:
         if self._log:
-            self._log.add_plan(now, issued)
-        self._saved.plan, self._handover = issued, Handover(self._scenario, issued)
-        self.unsaved = self._overview_due = True
-        earlier, self._saved.accounts = self.accounts, {}
-        for poi in issued.pois:
-            account = earlier.get(poi.name) or Account.opened(poi.name, now, poi.growth_rate)
-            if poi.name not in earlier or account.current.growth_rate != poi.growth_rate:
-                account.set_growth_rate(now, poi.growth_rate)
-                self._changed[poi.name] = None
-            self.accounts[poi.name] = account
+            self._log.commit(self._now, self._ledger)
+
+    def _adopt(self, issued: IssuedPlan) -> None:
+        known, before = self.issued, self._handover
+        if known and issued.epoch == known.epoch:
+            is_older = (issued.issued_s, issued.version) < (known.issued_s, known.version)
+            if is_older or issued == known:
+                return
+        self.book(Line(self._now, plan=issued))
+        self._handover, self._overview_due = Handover(self._scenario, issued), True
         for name, contact in self.contacts.items():
             if not contact.epochs:
-                contact.expected_lap_s = driven_period_s(self._handover.cycle_of(name))
+                contact.allow(driven_period_s(self._handover.cycle_of(name)))
+            if not before or before.route_of(name) != self._handover.route_of(name):
+                self.summon(name)
 
-    def _hear(self, now: float, report: Report) -> None:
-        contact = self.contacts.get(report.robot)
+    def _hear(self, report: Report) -> None:
+        contact, now = self.contacts.get(report.robot), self._now
         if contact is None:
-            self._ignore(report.robot)
+            self._turn_away(report)
             return
+        conversation = self._conversations[report.robot]
+        conversation.hear(report)
+        self._end_silence(report)
         # Without a plan there are no accounts, so the robot keeps its entries until there is one.
-        latest, news = contact.sort_out(report, takes_entries=self._handover is not None)
-        if self._log:
-            self._log.add_entries(now, report.robot, report.epoch, news)
-        self._enter(now, contact, news)
-        self.unsaved |= latest or bool(news)
-        if not latest:
-            return
-        if self._nobody_is_heard:
-            self._nobody_is_heard = False
-            for other in self.contacts.values():
-                other.heard_s = None
-        contact.hear(now, report, news)
-        self._charging.update(now, report.robot, self._handover)
-        orders, confirm = self._offer(now, report)
-        ack = Ack(
-            epoch=report.epoch,
-            number=report.number,
-            time_s=now,
-            entries_received=contact.entries_received,
-            mode=contact.commanded_mode,
-            command_s=contact.command_s,
-            orders=orders,
-            confirm=confirm,
-            dock=contact.dock,
-        )
-        self._send(Topic.ACK, ack, report.robot)
+        ready = conversation.log.take(report) if self._handover else []
+        news = tuple(entry for entry in ready if self._ledger.is_news(report.robot, entry))
+        is_latest = not report.more and report.number > contact.last_report(report.epoch)
+        if news or is_latest:
+            self.book(Line(now, report.robot, entries=news))
+            self._count(contact, news)
+        if report.more:
+            self._answer(report.robot, self._ack(report, contact))
+        elif is_latest:
+            self._take_state(report, contact, conversation)
+
+    def _take_state(self, report: Report, contact: Contact, conversation: Conversation) -> None:
+        name, before = report.robot, replace(contact)
+        if contact.overdue:
+            ran_on = "it was running, and could not get through" if report.unanswered_s else ""
+            self._end("robot_lost", name, ran_on)
+        contact.hear(self._now, report)
+        self._compare_scenarios(report)
+        if not contact.pending:
+            conversation.summon_s = math.inf
+        self._charging.update(self._now, name, self._handover)
+        self._follow_docks()
+        for ack in self._with_orders(self._ack(report, contact), report, before):
+            self._answer(name, ack)
         self._overview_due = True
 
-    def _ignore(self, robot: str) -> None:
-        if robot not in self._unknown_robots and len(self._unknown_robots) < _UNKNOWN_ROBOTS_KEPT:
-            self._unknown_robots.add(robot)
-            _log.warning("ignoring reports from %r, which is not in the scenario", robot)
+    def _ack(self, report: Report, contact: Contact) -> Ack:
+        conversation = self._conversations[report.robot]
+        return Ack(
+            epoch=report.epoch,
+            number=report.number,
+            time_s=self._now,
+            entries_received=conversation.log.received,
+            entries_waiting=conversation.log.waiting,
+            heard=conversation.heard_bits(report.number),
+            dock=contact.dock,
+        )
 
-    def _enter(self, now: float, contact: Contact, news: Sequence[LogEntry]) -> None:
-        outage = contact.lost_to_outage(news)
+    def _answer(self, robot: str, ack: Ack) -> None:
+        """Every message has the command in force."""
+        self._serial += 1
+        contact = self.contacts.get(robot) or Contact(0.0)
+        stamped = replace(
+            ack,
+            mode=contact.commanded_mode,
+            command_s=contact.command_s,
+            station_epoch=self._epoch,
+            serial=self._serial,
+            wall_offset_s=self.wall_offset_s,
+            scenario_digest=self._digest,
+        )
+        self._send(Topic.ACK, stamped, robot)
+
+    def _turn_away(self, report: Report) -> None:
+        name, known = report.robot, self._unknown_robots
+        is_name = len(name) <= MAX_ROBOT_NAME_LENGTH and re.fullmatch(ROBOT_NAME, name)
+        if is_name and name not in known and len(known) < _UNKNOWN_ROBOTS_KEPT:
+            known.add(name)
+            _log.warning("%s is not in the scenario, and is told to stop patrolling", name)
+        if name in known:
+            self._answer(name, Ack(report.epoch, report.number, self._now, unknown_robot=True))
+
+    def _compare_scenarios(self, report: Report) -> None:
+        if report.scenario_digest in (0, self._digest):
+            self._other_scenario.discard(report.robot)
+        elif report.robot not in self._other_scenario:
+            self._other_scenario.add(report.robot)
+            advice = "give both the same"
+            _log.warning("%s runs another version of the scenario; %s", report.robot, advice)
+
+    def _count(self, contact: Contact, news: Sequence[LogEntry]) -> None:
         for entry in news:
-            for visit in entry.visits:
-                self._enter_visit(now, contact, visit)
+            for visit in (visit for visit in entry.visits if visit.poi in self.accounts):
+                others = tuple(poi for poi in contact.missed if poi != visit.poi)
+                contact.missed = others if visit.reached else (*others, visit.poi)
             contact.tx_attempts += len(entry.transmissions)
             contact.tx_delivered += sum(sent.delivered for sent in entry.transmissions)
-            self._samples_due |= self._saved.samples.extend(
-                sample
-                for sample in entry.samples
-                if not (sample.lost and (outage or self._was_down(sample.time_s)))
-            )
+            self._samples_due |= bool(entry.samples)
 
-    def _enter_visit(self, now: float, contact: Contact, visit: Visit) -> None:
-        if visit.poi not in self.accounts or not _is_sound(visit):
-            self._saved.ignored_visits += visit.reached
-        elif visit.reached:
-            self.accounts[visit.poi].record(_no_later_than(now, visit))
-            self._changed[visit.poi] = None
-            contact.missed = tuple(poi for poi in contact.missed if poi != visit.poi)
-        elif visit.poi not in contact.missed:
-            contact.missed += (visit.poi,)
-
-    def _was_down(self, time_s: float) -> bool:
-        return any(from_s <= time_s <= until_s + 10 for from_s, until_s in self._saved.outages_s)
-
-    def _offer(self, now: float, report: Report) -> tuple[Orders, bool]:
-        """New orders, if any are due, and whether another robot waits on their confirmation."""
-        if not self._handover:
-            return Orders(), False
+    def _with_orders(self, ack: Ack, report: Report, before: Contact) -> list[Ack]:
+        """The answer, in as many pieces as any new orders need."""
+        if not (handover := self._handover):
+            return [ack]
         robot, contact = self._robots[report.robot], self.contacts[report.robot]
-        kept = self._handover.must_keep(robot, self.contacts, self.accounts)
-        offered = {*self._handover.pois_of(robot.name), *kept}
-        contact.surely_serves = tuple(poi for poi in report.holding if poi in offered)
+        conversation = self._conversations[robot.name]
+        kept = handover.must_keep(robot, self.contacts, self.accounts)
+        offered, orders_id = {*handover.pois_of(robot.name), *kept}, handover.orders_id(kept)
+        if report.holding_omitted and not contact.holding and report.orders_id == orders_id:
+            contact.holding = tuple(handover.pois_of(robot.name))
+        is_settled = conversation.is_settled(report, before, offered)
+        sure = offered if is_settled else offered.intersection(before.surely_serves)
+        contact.surely_serves = tuple(poi for poi in contact.holding if poi in sure)
         contact.missed = tuple(poi for poi in contact.missed if poi in offered)
-        if report.orders_id == self._handover.orders_id(kept):
-            contact.plan_version = self._handover.issued.version
-            return Orders(), False
-        orders = self._handover.orders(contact.as_driven(robot), kept, self.accounts, now)
-        contact.expect(orders)
-        gained = offered.difference(report.holding)
-        return orders, any(gained.intersection(other.holding) for other in self.contacts.values())
+        for giver in self._holders(set(contact.surely_serves).difference(before.surely_serves)):
+            if giver != robot.name:
+                self.summon(giver)
+        if report.orders_id == orders_id:
+            contact.plan_version = handover.issued.version
+            return [ack]
+        gained = offered.difference(contact.holding)
+        if gained:
+            contact.allow(driven_period_s(handover.cycle_of(robot.name)))
+        # Another robot keeps serving those POIs until it is known that this one has them.
+        ack = replace(ack, confirm=bool(self._holders(gained)))
+        driven = contact.as_driven(robot)
+        return list(
+            conversation.offer(
+                ack,
+                report,
+                orders_id,
+                lambda: contact.offer(handover.orders(driven, kept, self.accounts, self._now)),
+            )
+        )
 
-    def _watch(self, now: float, handover: Handover) -> None:
-        periods, tx_s = self._scenario.mission.overdue_periods, self._scenario.link.tx_duration_s
-        for name, contact in self.contacts.items():
-            if contact.heard_s is None:
-                contact.heard_s = now
-            patience_s = contact.patience_s(periods, tx_s, handover.has_limits)
-            if now < contact.heard_s + patience_s:
-                self._wake_by(contact.heard_s + patience_s)
-            elif not (contact.overdue or self._nobody_is_heard):
-                self._overview_due = True
-                others = [c for c in self.contacts.values() if c is not contact and not c.overdue]
-                if others and all(self._fell_silent_with(now, other, contact) for other in others):
-                    # New orders could reach nobody, and would only unsettle the fleet afterwards.
-                    self._nobody_is_heard = True
-                else:
-                    contact.overdue = self.unsaved = True
-                    self._charging.stand_in_for(name, handover)
+    def _holders(self, pois: set[str]) -> list[str]:
+        contacts = self.contacts.items() if pois else ()
+        return [name for name, contact in contacts if not pois.isdisjoint(contact.holding)]
 
-    def _fell_silent_with(self, now: float, other: Contact, missed: Contact) -> bool:
-        """Whether one outage explains both: `other` is due too, and was not heard after `missed`
-        had become due."""
-        intensive = self._scenario.mode == "intensive"
-        return other.due_s(intensive) < now and (other.heard_s or 0.0) <= missed.due_s(intensive)
+    def _watch(self, handover: Handover) -> None:
+        was_deaf = self._roll_call.since_s is not None
+        for name in self._roll_call.call(self._now):
+            heard_s = self.contacts[name].last_heard_s
+            detail = "it has never been heard" if heard_s is None else ""
+            self.note(
+                Incident("robot_lost", name, heard_s or handover.issued.issued_s, None, detail)
+            )
+            self._charging.stand_in_for(name, handover)
+        if self._roll_call.since_s is not None and not was_deaf:
+            self.note(Incident("outage", "", self._roll_call.since_s, None, "no robot was heard"))
+        self._wake_by(self._roll_call.wake_at)
+
+    def _end_silence(self, report: Report) -> None:
+        if self._roll_call.since_s is not None:
+            self._end("outage", "")
+            for name in (name for name in self._robots if name != report.robot):
+                self.summon(name)
+        self._roll_call.hear(self._now)
+
+    def _follow_docks(self) -> None:
+        known = {each.who for each in self._ledger.incidents if each.kind == "dock_fault"}
+        for dock in sorted(known.symmetric_difference(self._charging.out_of_order)):
+            if dock in known:
+                self._end("dock_fault", dock)
+            else:
+                self.note(Incident("dock_fault", dock, self._now))
+
+    def _end(self, kind: IncidentKind, who: str, detail: str = "") -> None:
+        for incident in self._ledger.incidents:
+            if (incident.kind, incident.who) == (kind, who):
+                self.note(replace(incident, until_s=self._now, detail=detail or incident.detail))
+
+    def _summon_those_due(self) -> None:
+        for name, conversation in self._conversations.items():
+            if self._now >= conversation.summon_s:
+                conversation.summoned(self._now, self.contacts[name].overdue)
+                self._answer(name, Ack(0, 0, self._now))
+            self._wake_by(conversation.summon_s)
 
     def _view(self, name: str, contact: Contact) -> RobotView:
         robot, charge = self._robots[name], contact.charge
-        silent = contact.overdue or self._nobody_is_heard
+        silent = contact.overdue or self._roll_call.since_s is not None
         reserve_wh = (robot.battery_wh or 0.0) * robot.battery_reserve
         troubles = {
             "flat": silent
@@ -321,7 +429,7 @@ class Station(Agent):
             place=contact.place,
             mode=contact.reported_mode,
             commanded_mode=contact.commanded_mode,
-            pending=contact.confirmed_s < contact.command_s,
+            pending=contact.pending,
             trouble=next((trouble for trouble, holds in troubles.items() if holds), ""),
             battery_wh=charge.battery_wh,
             dock=charge.dock or contact.dock * (not contact.on_lap),
@@ -329,6 +437,13 @@ class Station(Agent):
             tx_delivered=contact.tx_delivered,
             plan_version=contact.plan_version,
         )
+
+    def _recent_overview(self) -> Overview:
+        """A large site's takes too long to make for each look."""
+        is_large = len(self.accounts) > _LEAST_INTERVAL_S * _ITEMS_PER_S
+        if not (is_large and self._overview):
+            return self.overview()
+        return replace(self._overview, time_s=self._now)
 
     def _tell(self, now: float) -> None:
         states = [contact.state(self._robots[name]) for name, contact in self.contacts.items()]
@@ -339,30 +454,27 @@ class Station(Agent):
                 for state, contact in zip(states, self.contacts.values(), strict=True)
             )
             self._send(Topic.FLEET, FleetState(tuple(placed)))
-        changed = [self.accounts[poi].current for poi in self._changed if poi in self.accounts]
+        ledger = self._ledger
+        changed = [self.accounts[poi].current for poi in ledger.changed if poi in self.accounts]
         if changed:
             self._send(Topic.BACKLOG, BacklogUpdate(now, tuple(changed)))
-        if self._samples_due and self._saved.samples.waiting:
-            self._send(Topic.SAMPLES, self._saved.samples.batch())
-        self._changed, self._samples_due = {}, False
-        if self._overview_due and now >= self._overview_s + _OVERVIEW_INTERVAL_S:
-            self._overview_due, self._overview_s = False, now
-            self._send(Topic.OVERVIEW, self.overview())
+        ledger.changed = {}
+        self._samples_due &= bool(ledger.samples.waiting)
+        if self._samples_due and now >= self._next_samples_s:
+            batch = ledger.samples.batch()
+            self._samples_due, self._next_samples_s = False, now + len(batch.samples) / _ITEMS_PER_S
+            self._send(Topic.SAMPLES, batch)
+        elif self._samples_due:
+            self._wake_by(self._next_samples_s)
+        if self._overview_due and now >= self._next_overview_s:
+            self._overview, self._overview_due = self.overview(), False
+            interval_s = max(len(self.accounts) / _ITEMS_PER_S, _LEAST_INTERVAL_S)
+            self._next_overview_s = now + interval_s
+            self._send(Topic.OVERVIEW, self._overview)
         elif self._overview_due:
-            self._wake_by(self._overview_s + _OVERVIEW_INTERVAL_S)
+            self._wake_by(self._next_overview_s)
 
 
 def _sentence(view: RobotView) -> str:
     verb = {"no link": "has", "low battery": "has a"}.get(view.trouble, "is")
     return " ".join([view.name, *[verb] * (not view.trouble.startswith("cannot")), view.trouble])
-
-
-def _no_later_than(now: float, visit: Visit) -> Visit:
-    """A robot's clock may have jumped, and a visit in the future would freeze its account."""
-    ahead_s = max(visit.ended_s - now, 0.0)
-    return replace(visit, began_s=visit.began_s - ahead_s, ended_s=visit.ended_s - ahead_s)
-
-
-def _is_sound(visit: Visit) -> bool:
-    amounts = (visit.ended_s - visit.began_s, visit.service_rate, visit.backlog, abs(visit.miss_m))
-    return all(0 <= amount < math.inf for amount in (*amounts, visit.visit_s))

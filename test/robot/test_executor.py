@@ -51,7 +51,7 @@ def test_a_failed_transmission_is_retried_at_rising_power():
     attempts = [(c.attempt, c.delivered, c.tx_power_w) for c in bench.sent[Topic.CONNECTIVITY]]
     powers = [pytest.approx(0.01 * 10 ** (db / 10)) for db in (0, 4, 12)]
     assert attempts == [(1, False, powers[0]), (2, False, powers[1]), (3, True, powers[2])]
-    assert bench.sent[Topic.TX_POWER][-3:] == powers
+    assert bench.sent[Topic.TX_POWER][-4:] == [*powers, 1.0]
 
 
 def test_what_could_not_be_sent_arrives_at_the_next_contact():
@@ -62,12 +62,12 @@ def test_what_could_not_be_sent_arrives_at_the_next_contact():
     assert max(sent.tx_power_w for sent in bench.sent[Topic.CONNECTIVITY]) == 1.0
     assert [account.visits for account in bench.station.accounts.values()] == [1, 0, 0, 0]
     assert bench.executor.health().level is Severity.WARN
-    # Full power failed at -65 dB, and the station sends 20 dBm.
-    assert [(s.lost, s.rssi_dbm) for s in bench.sent[Topic.RSSI]] == [(True, -45.0)] * 2
 
     bench.needed_w = 0
     bench.run(20, until=driving(bench))
     assert [account.visits for account in bench.station.accounts.values()] == [1, 1, 1, 1]
+    # Full power failed at -65 dB, and the station sends 20 dBm.
+    assert [(s.lost, s.rssi_dbm) for s in bench.sent[Topic.RSSI]] == [(True, -45.0)] * 2
 
 
 @pytest.mark.parametrize("reading", [math.nan, math.inf, -math.inf, 0.0, 12.0])
@@ -129,7 +129,7 @@ def test_a_paused_robot_stands_and_the_pause_is_part_of_no_lap():
     assert not bench.station.contacts["r1"].absence
     lap = bench.sent[Topic.LAP][0]
     assert lap.distance_m == pytest.approx(80, abs=0.3)
-    assert bench.station.contacts["r1"].patience_s(2, 1, False) < 400
+    assert bench.station.contacts["r1"].promised_s < 100
     arrivals = [event.place for event in bench.sent[Topic.EVENT] if event.event == "arrive"]
     assert arrivals[:5] == ["p0", "p1", "p2", "p3", "p0"]
 
@@ -137,10 +137,13 @@ def test_a_paused_robot_stands_and_the_pause_is_part_of_no_lap():
 def test_a_command_missed_out_of_reach_is_obeyed_at_the_next_contact():
     bench = Bench(scenario())
     bench.run(10, until=driving(bench))
+    bench.needed_w = math.inf
     bench.station.command(bench.now, Mode.STOP)
-    bench.station.take_outbox()
-    bench.run(40, until=lambda: bench.executor.status.activity == "stopped")
-    assert bench.visited() == ["p0", "p1"]
+    bench.run(30)
+    assert bench.station.contacts["r1"].pending
+    bench.needed_w = 0.0
+    bench.run(4, until=lambda: not bench.station.contacts["r1"].pending)
+    assert (bench.executor.status.activity, bench.visited()) == ("stopped", ["p0", "p1"])
     assert bench.station.contacts["r1"].absence == "stopped"
 
 

@@ -21,7 +21,7 @@ def test_a_long_log_is_saved_once_and_sent_in_parts(monkeypatch, tmp_path):
     bench, path = silent_bench(monkeypatch, 60), tmp_path / "executor.json"
     save_state(path, bench.executor, ForwardClock())
     written = {part: part.stat().st_ino for part in tmp_path.glob("*.part-*")}
-    bench.run(40)
+    bench.run(60)
     save_state(path, bench.executor, ForwardClock())
     assert len(list(tmp_path.glob("*.part-*"))) > len(written) > 1
     assert {part: part.stat().st_ino for part in written} == written

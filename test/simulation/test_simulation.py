@@ -93,21 +93,17 @@ def test_nothing_passes_where_the_link_is_down():
     assert record.bounded
 
 
-def test_in_efficient_mode_a_plan_reaches_a_robot_only_at_its_transmit_stop():
-    simulation = Watched(scenario(mode="efficient"))
+@pytest.mark.parametrize("loss_db", [0, 60])
+def test_a_plan_reaches_a_robot_as_soon_as_it_is_within_reach(loss_db):
+    shadow = Shadow(x=0, y=20, radius_m=10, loss_db=loss_db)
+    simulation = Watched(with_settings(scenario(mode="efficient"), "simulation", shadows=(shadow,)))
     simulation.run(until_s=130)
     simulation.planner.set_poi(poi("new", 10, -5))
     simulation.wake("planner")
     simulation.run(until_s=131)
-    assert simulation.planner.issued.version == 2
-    assert simulation.executors["r1"].status.plan_version == 1
-    simulation.run(until_s=400)
-    heard_s = min(
-        t for t, _, status in simulation.envelopes[Topic.STATUS] if status.plan_version == 2
-    )
-    assert heard_s > 150
-    assert any(abs(sent.time_s - heard_s) < 0.01 for sent in simulation.bodies(Topic.CONNECTIVITY))
-    assert simulation.station.accounts["new"].visits
+    assert simulation.executors["r1"].status.plan_version == (1 if loss_db else 2)
+    simulation.run(until_s=146)
+    assert simulation.executors["r1"].status.plan_version == 2
 
 
 def test_a_robot_whose_transmit_stop_is_dead_reports_from_the_next():

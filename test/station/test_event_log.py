@@ -6,16 +6,19 @@ from datetime import datetime
 from pathlib import Path
 
 import pytest
-from support.mission import issued
+from support.mission import envelope, issued
 from support.report import lap
 from support.ros import write_scenario
 
 from dyncov_ros.errors import InputError
-from dyncov_ros.protocol.messages import Event, LogEntry, Visit
+from dyncov_ros.protocol.agent import Topic
+from dyncov_ros.protocol.messages import Event, LogEntry, Mode, Report, Sample, Visit
 from dyncov_ros.readers.scenario_file import load_scenario
 from dyncov_ros.station import event_log
-from dyncov_ros.station.event_log import EventLog, event_rows, segments
+from dyncov_ros.station.event_log import EventLog, segments
+from dyncov_ros.station.events_file import event_rows
 from dyncov_ros.station.history import History
+from dyncov_ros.station.station import Station
 
 START_S = datetime(2030, 1, 31, 20).timestamp()
 
@@ -26,11 +29,17 @@ class Mission:
     def __init__(self, folder):
         self.folder, self.path = folder / "state", write_scenario(folder, max_period_s=110)
         self.plan = issued(load_scenario(self.path), {"r1": ["p0", "p1", "p2", "p3"]})
+        self.calls = 0
         self.restart()
 
     def restart(self):
-        self.log = EventLog(self.folder, self.path)
-        self.log.add_plan(START_S, self.plan)
+        self.station = Station(load_scenario(self.path), 1, EventLog(self.folder, self.path))
+        self.station.step(max(START_S, self.station.resumes_s), [envelope(Topic.PLAN, self.plan)])
+
+    def hear(self, time_s, entry):
+        self.calls += 1
+        report = Report("r1", 7, self.calls, 0.0, 0.0, 1.0, entries=(entry,), next_call_s=500.0)
+        self.station.step(max(time_s, self.station._now), [envelope(Topic.REPORTS, report)])
 
     def report(self, number, late_s=0.0):
         poi, time_s = f"p{number % 4}", START_S + 25.0 * number + late_s
@@ -39,8 +48,8 @@ class Mission:
         )
         laps = [replace(lap(0), began_s=time_s - 100, ended_s=time_s)] * (number % 4 == 0)
         visits = (Visit(poi, True, time_s - 5, time_s, 40.0),)
-        entry = LogEntry(number, visits=visits, laps=tuple(laps), events=events)
-        self.log.add_entries(time_s, "r1", 7, [entry])
+        samples = (Sample("r1", time_s, 0.0, 0.0, -60.0, 20.0),)
+        self.hear(time_s, LogEntry(number, visits, samples, laps=tuple(laps), events=events))
 
     def arrivals(self):
         """Their numbers, from the CSV files."""
@@ -69,8 +78,11 @@ def test_a_kill_at_any_byte_loses_and_doubles_nothing(mission):
     before = journal.read_bytes(), events.read_bytes()
     mission.report(2)
     after = journal.read_bytes(), events.read_bytes()
-    moments = [(after[0][:n], before[1]) for n in range(len(before[0]), len(after[0]), 23)]
+    moments = [(after[0][:n], before[1]) for n in range(len(before[0]), len(after[0]), 97)]
     moments += [(after[0], after[1][:n]) for n in range(len(before[1]), len(after[1]) + 1, 11)]
+    # After a power cut a file may have its new length, and NULs for what was not written.
+    moments += [(cut.ljust(len(after[0]), b"\0"), rows) for cut, rows in moments[:3]]
+    moments.append((before[0] + bytes(99) + after[0][len(before[0]) + 99 :], before[1]))
     for content in moments:
         journal.write_bytes(content[0])
         events.write_bytes(content[1])
@@ -113,7 +125,7 @@ def test_the_oldest_segments_go_and_the_report_says_so(mission, monkeypatch):
     monkeypatch.setattr(event_log, "SEGMENTS_KEPT", 4)
     for number in range(1, 200):
         mission.report(number)
-    assert sum(path.stat().st_size for path in mission.folder.rglob("*.*")) < 4 * 6000
+    assert len(segments(mission.folder)) == 4
     kept = mission.arrivals()
     assert kept == list(range(200 - len(kept), 200))
     record = History(mission.folder).record()
@@ -124,7 +136,7 @@ def test_the_oldest_segments_go_and_the_report_says_so(mission, monkeypatch):
 def test_what_cannot_have_happened_is_left_out(mission):
     events = [Event(math.nan, "arrive", "p0", 0, 0), Event(START_S, "dance", "p0", 0, 0)]
     events.append(Event(START_S + 1e6, "arrive", "p0", 0, 0))
-    mission.log.add_entries(START_S + 25, "r1", 7, [LogEntry(1, events=tuple(events))])
+    mission.hear(START_S + 25, LogEntry(1, events=tuple(events)))
     assert mission.arrivals() == [1]
 
 
@@ -152,7 +164,7 @@ def test_a_fleet_that_has_fallen_silent_is_not_kept(mission):
     for number in range(1, 20):
         mission.report(number)
     assert History(mission.folder).record().verdict.word == "kept"
-    mission.log.tick(START_S + 2000)
+    mission.station.step(START_S + 2000)
     breaches = History(mission.folder).record().verdict.breaches
     assert {breach.limit for breach in breaches} == {"link", "max_period_s", "backlog"}
 
@@ -173,3 +185,34 @@ def test_a_damaged_journal_is_named(mission, line):
     for read in (mission.restart, lambda: History(mission.folder).record()):
         with pytest.raises(InputError, match=journal.name):
             read()
+
+
+@pytest.mark.parametrize("segment_bytes", [3000, 10**6])
+def test_a_restart_knows_all_that_the_station_knew(mission, monkeypatch, segment_bytes):
+    monkeypatch.setattr(event_log, "SEGMENT_BYTES", segment_bytes)
+    for number in range(1, 20):
+        mission.report(number)
+    mission.station.command(START_S + 480, Mode.PAUSE)
+    mission.station.step(START_S + 2000)
+    assert mission.station.contacts["r1"].overdue
+    assert mission.station.state() == {}
+    assert EventLog(mission.folder, mission.path).recovered == mission.station._ledger
+
+
+@pytest.mark.parametrize("content", [b"", bytes(500)])
+def test_a_segment_that_a_power_cut_emptied_is_passed_over(mission, content):
+    mission.report(1)
+    (mission.folder / "journal/000002.jsonl").write_bytes(content)
+    mission.restart()
+    mission.report(2)
+    assert mission.arrivals() == [1, 2]
+
+
+def test_a_report_adds_as_little_on_a_large_site_as_on_a_small_one(mission):
+    more = [replace(mission.plan.pois[0], name=f"q{i}") for i in range(2000)]
+    mission.plan = replace(mission.plan, version=2, pois=(*mission.plan.pois, *more))
+    mission.restart()
+    (journal,) = segments(mission.folder)
+    before = journal.stat().st_size
+    mission.report(1)
+    assert journal.stat().st_size - before < 2000

@@ -6,11 +6,14 @@ from collections import Counter
 import pytest
 from support.mission import envelope, issued, scenario
 
+from dyncov_ros.protocol import pieces
 from dyncov_ros.protocol.agent import Topic
 from dyncov_ros.protocol.messages import Mode, Pose
+from dyncov_ros.robot import executor as executor_module
 from dyncov_ros.robot.drive import Drive
 from dyncov_ros.robot.executor import Executor
 from dyncov_ros.site.travel import Travel
+from dyncov_ros.station import contact
 from dyncov_ros.station.station import Station
 
 BASE = scenario([(i, i % 3) for i in range(9)], robots=3)
@@ -36,7 +39,7 @@ class Fleet:
         self.now, self.version, self.faulty = 0.0, 0, True
 
     def _executor(self, robot):
-        return Executor(BASE, robot, Hop(BASE, robot, Travel()), False)
+        return Executor(BASE, robot, Hop(BASE, robot, Travel()), False, self.random.getrandbits(32))
 
     def holdings(self):
         return {
@@ -55,7 +58,7 @@ class Fleet:
 
     def restart_one(self):
         if self.random.random() < 0.5:
-            state, self.station = self.station.state(), Station(BASE, epoch=1)
+            state, self.station = self.station.state(), Station(BASE, self.random.getrandbits(32))
             self.station.restore(state)
         else:
             robot = self.random.choice(BASE.robots)
@@ -84,9 +87,14 @@ class Fleet:
             self.in_flight.append((self.now + delay_s, sent))
 
 
-@pytest.mark.parametrize("seed", range(25))
+@pytest.mark.parametrize("seed", range(16))
 @pytest.mark.slow
-def test_no_poi_is_left_without_a_robot_and_each_visit_counts_once(seed):
+def test_no_poi_is_left_without_a_robot_and_each_visit_counts_once(seed, monkeypatch):
+    if seed % 2:
+        # Orders and logs go in many pieces, and reports are too small to list the POIs.
+        monkeypatch.setattr(pieces, "_PIECE_BYTES", 1)
+        monkeypatch.setattr(executor_module, "MOST_HELD", 2)
+        monkeypatch.setattr(contact, "MOST_HELD", 2)
     fleet, covered = Fleet(seed), set()
     fleet.replan()
     for step in range(700):

@@ -1,5 +1,6 @@
 """Small scenarios, and ways to run agents on them."""
 
+import random
 from collections import defaultdict
 from dataclasses import replace
 
@@ -109,7 +110,11 @@ class Watched(Simulation):
 
 
 class Bench:
-    """One executor, its body and a station, ticked at 10 Hz, with faults to switch on."""
+    """One executor, its body and a station, ticked at 10 Hz, with faults to switch on.
+
+    Reports need `needed_w`, and answers the robot's full power. Both take `delay_s`, and a share
+    `loss` of them is lost.
+    """
 
     def __init__(self, base, route=None, drive=VelocityDrive, **plan_options):
         self.scenario, self.robot, self._drive = base, base.robots[0], drive
@@ -120,7 +125,8 @@ class Bench:
         self.body = Body(self.robot, 1.0, Pose(0.0, 0.0, 0.0), 0.0)
         self.now = self.clock_skew_s = self.needed_w = 0.0
         self.has_pose, self.stuck = True, False
-        self.inbox = []
+        self.delay_s = self.loss = 0.0
+        self.inbox, self._in_flight, self._random = [], [], random.Random(0)
         self.sent = defaultdict(list)
 
     def new_executor(self, epoch=0):
@@ -144,13 +150,24 @@ class Bench:
         self.now += 0.1
         if self.has_pose:
             self.give(Topic.POSE, self.body.pose_at(self.now))
-        inbox, self.inbox, reports = self.inbox, [], []
+        inbox, self.inbox = self.inbox + self._arrived(Topic.ACK), []
         for sent in self.executor.step(self.now + self.clock_skew_s, inbox):
             topic = sent.address.topic
             self.sent[topic].append(sent.body)
             if topic is Topic.VELOCITY and not self.stuck:
                 self.body.command(self.now, sent.body)
-            elif topic is Topic.REPORTS and sent.body.tx_power_w >= self.needed_w:
-                reports.append(sent)
-        answers = self.station.step(self.now, reports)
-        self.inbox += [sent for sent in answers if sent.address.topic is Topic.ACK]
+            elif topic is Topic.REPORTS:
+                self._post(sent, sent.body.tx_power_w)
+        for sent in self.station.step(self.now, self._arrived(Topic.REPORTS)):
+            self.sent[sent.address.topic].append(sent.body)
+            if sent.address.topic is Topic.ACK:
+                self._post(sent, self.robot.max_tx_power_w)
+
+    def _post(self, sent, power_w):
+        if power_w >= self.needed_w and self._random.random() >= self.loss:
+            self._in_flight.append((self.now + self.delay_s - 1e-6, sent))
+
+    def _arrived(self, topic):
+        due = [i for i in self._in_flight if i[0] <= self.now and i[1].address.topic is topic]
+        self._in_flight = [item for item in self._in_flight if item not in due]
+        return [sent for _, sent in due]

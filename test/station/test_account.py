@@ -3,7 +3,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from dyncov_ros.protocol.messages import Visit
-from dyncov_ros.station.ledger import Account
+from dyncov_ros.station.account import Account
 
 GAPS_AND_DWELLS = st.lists(
     st.tuples(st.integers(0, 40), st.integers(0, 8)), min_size=1, max_size=10
