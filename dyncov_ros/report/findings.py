@@ -1,17 +1,19 @@
 """The mission's outcome in a few findings, and what a reader must know to weigh them."""
 
 import math
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from statistics import fmean
-from typing import Literal
 
 from scipy.special import betaincinv
 
+from dyncov_ros.report.story import LIMIT_TITLES, Tone
 from dyncov_ros.report.wording import change, figure, figure_below, percentage, proved_gap
+from dyncov_ros.scenario.poi import Poi
+from dyncov_ros.station.judging.series import Waits
 from dyncov_ros.station.record import MissionRecord, PoiRecord
-from dyncov_ros.wording import counted, duration, listed
-
-Tone = Literal["good", "bad", "open", "plain"]
+from dyncov_ros.station.verdict import TOLERANCE
+from dyncov_ros.wording import counted, duration, listed, size
 
 _TONES: dict[bool | None, Tone] = {True: "good", False: "bad", None: "open"}
 _TAIL = 0.025
@@ -28,15 +30,24 @@ class Finding:
 def headline(record: MissionRecord) -> tuple[Tone, str]:
     verdict = record.verdict
     if verdict.word == "broken":
-        return "bad", f"Broken: {listed(list(dict.fromkeys(b.limit for b in verdict.breaches)))}"
+        titles = dict.fromkeys(LIMIT_TITLES[breach.limit] for breach in verdict.breaches)
+        return "bad", f"Broken: {listed([title[0].lower() + title[1:] for title in titles])}"
     if verdict.word == "undecided":
         return "open", "Undecided: the mission does not show that its limits are kept"
-    return "good", "Kept: every limit held"
+    attention = ", but readings need attention" if record.alerts else ""
+    return "open" if attention else "good", f"Kept: every limit held{attention}"
 
 
 def findings(record: MissionRecord) -> list[Finding]:
-    limits = [revisits(record), backlog(record) if has_backlog(record) else None, batteries(record)]
-    return [*filter(None, limits), delivery(record), energy(record), gap(record)]
+    found = [
+        revisits(record),
+        results(record),
+        readings(record),
+        backlog(record) if has_backlog(record) else None,
+        batteries(record),
+        idleness(record),
+    ]
+    return [*filter(None, found), delivery(record), energy(record), gap(record)]
 
 
 def has_backlog(record: MissionRecord) -> bool:
@@ -46,30 +57,92 @@ def has_backlog(record: MissionRecord) -> bool:
 
 
 def revisits(record: MissionRecord) -> Finding:
-    pois, title = record.current_pois, "Worst revisit"
-    worst = max(pois, key=lambda poi: poi.revisits.worst_s)
-    oldest = max(pois, key=lambda poi: poi.worst_age_s)
-    value = duration(worst.revisits.worst_s)
+    title, limits_s = "Worst revisit", revisit_limits(record)
+    waits = {poi.name: poi.revisits for poi in (*record.current_pois, *record.pois.values())}
+    value, detail, tone = _worst_wait(waits, limits_s, "revisit")
+    oldest = max(record.current_pois, key=lambda poi: poi.worst_age_s)
     age = f"The station's news of {oldest.name} got {duration(oldest.worst_age_s)} old."
-    detail = f"At {worst.name}. {age}"
-    if late := [poi for poi in record.pois.values() if poi.revisits.late]:
-        waits = counted(sum(poi.revisits.late for poi in late), "wait")
-        return Finding(
-            title, value, f"{detail} {waits} ran over, at {counted(len(late), 'POI')}.", "bad"
-        )
-    if not all(poi.revisits.count for poi in pois):
-        return Finding(title, value, f"{detail} Not every POI has been visited twice.", "open")
-    if all(math.isinf(limit_s) for limit_s in revisit_limits(record).values()):
-        return Finding(title, value, f"{detail} The scenario sets no limit.")
-    count = sum(poi.revisits.count for poi in record.pois.values())
-    return Finding(title, value, f"{detail} All {count:,} revisits were on time.", "good")
+    if tone != "bad" and not all(poi.revisits.count for poi in record.open_pois):
+        tone, age = "open", "Not every POI has been visited twice."
+    return Finding(title, value, f"{detail} {age}", tone)
+
+
+def results(record: MissionRecord) -> Finding | None:
+    if not record.scenario.has_results:
+        return None
+    title, pois = "Slowest result", record.pois.values()
+    waits = {poi.name: poi.delays for poi in pois if poi.delays.count or poi.delays.late}
+    notes = [f"The station stored {size(record.result_bytes)}."] * bool(record.result_bytes)
+    if failed := [poi.name for poi in pois if poi.failed_work]:
+        times = counted(sum(poi.failed_work for poi in pois), "time")
+        notes.append(f"The work failed {times}, at {listed(failed)}.")
+    if not waits:
+        return Finding(title, "None yet", " ".join(["No result came home.", *notes]), "open")
+    value, detail, tone = _worst_wait(waits, delay_limits(record), "result")
+    if lost := [b.who for b in record.verdict.breaches if b.limit == "storage_bytes"]:
+        tone, notes = "bad", [*notes, f"Results were lost on {listed(lost)}."]
+    return Finding(title, value, " ".join([detail, *notes]), tone)
+
+
+def readings(record: MissionRecord) -> Finding | None:
+    actions = record.scenario.actions
+    watched = {n for n, a in actions.items() if (a.alert_above, a.alert_below) != (None, None)}
+    if not watched:
+        return None
+    if not record.alerts:
+        if any(seen.action in watched and seen.value is not None for seen in record.observations):
+            return Finding("Readings", "No alert", "Every reading was within its levels.", "good")
+        return Finding("Readings", "None yet", "No reading with an alert level came home.", "open")
+    places = list(dict.fromkeys(f"{alert.action} at {alert.poi}" for alert in record.alerts))
+    ongoing = sum(alert.until_s is None for alert in record.alerts)
+    end = f"{ongoing:,} still so at the last reading" if ongoing else "All came back"
+    return Finding("Readings", f"{len(places):,} past alert", f"{listed(places)}. {end}.", "bad")
+
+
+def idleness(record: MissionRecord) -> Finding:
+    detail = "The time since a POI's last visit, over all POIs and all working time."
+    worst = f"The worst was {duration(record.worst_idleness_s)}."
+    return Finding("Mean idleness", duration(record.mean_idleness_s), f"{detail} {worst}")
+
+
+def _worst_wait(
+    waits: Mapping[str, Waits], limits_s: Mapping[str, float], noun: str
+) -> tuple[str, str, Tone]:
+    """The wait that is worst for its own limit: its length, what to say of them all, and a tone."""
+    name = tightest_first(waits, limits_s)[0]
+    worst_s, limit_s = waits[name].worst_s, limits_s.get(name, math.inf)
+    count, late = sum(w.count for w in waits.values()), [w.late for w in waits.values() if w.late]
+    place = f"At {name}" + (f", whose limit is {duration(limit_s)}." if limit_s < math.inf else ".")
+    if late:
+        over = f"{counted(sum(late), noun)} ran over, at {counted(len(late), 'POI')}."
+        return duration(worst_s), f"{place} {over}", "bad"
+    if limit_s == math.inf:
+        return duration(worst_s), f"{place} The scenario sets no limit.", "plain"
+    allowance = f", which allows up to {TOLERANCE:.0%} over" * (worst_s > limit_s)
+    on_time = f" {count:,} of {counted(count, noun)} on time{allowance}." * bool(count)
+    return duration(worst_s), place + on_time, "good"
+
+
+def tightest_first(waits: Mapping[str, Waits], limits_s: Mapping[str, float]) -> list[str]:
+    def urgency(name: str) -> tuple[bool, float, float]:
+        own = waits[name]
+        return own.late > 0, own.worst_s / limits_s.get(name, math.inf), own.worst_s
+
+    return sorted(waits, key=urgency, reverse=True)
 
 
 def revisit_limits(record: MissionRecord) -> dict[str, float]:
-    """As they last stood, by POI."""
+    return {poi.name: record.scenario.revisit_limit_s(poi) for poi in _pois(record)}
+
+
+def delay_limits(record: MissionRecord) -> dict[str, float]:
+    return {poi.name: record.scenario.delay_limit_s(poi) for poi in _pois(record)}
+
+
+def _pois(record: MissionRecord) -> Iterable[Poi]:
+    """Each as it last stood."""
     issued = [*record.plans, *filter(None, [record.last_plan])]
-    pois = [poi for plan in issued for poi in plan.pois] or record.scenario.pois
-    return {poi.name: record.scenario.revisit_limit_s(poi) for poi in pois}
+    return {poi.name: poi for plan in issued for poi in plan.pois}.values() or record.scenario.pois
 
 
 def batteries(record: MissionRecord) -> Finding | None:
@@ -91,10 +164,16 @@ def highest_backlog(poi: PoiRecord) -> float:
 
 
 def backlog(record: MissionRecord) -> Finding:
-    pois = record.current_pois
+    pois = record.open_pois or record.current_pois
     verdicts = [poi.bounded for poi in pois]
     worst = max(pois, key=highest_backlog)
     detail = f"The highest was {figure(highest_backlog(worst))}, at {worst.name}."
+    limits = {poi.name: poi.max_backlog for poi in _pois(record)}
+    if shares := [(p.fullest / limits[p.name], p.name) for p in pois if p.fullest is not None]:
+        share, name = max(shares)
+        detail = f"The fullest was {name}, at {percentage(share, math.ceil)} of what it may hold."
+    if overfull := [b.who for b in record.verdict.breaches if b.limit == "max_backlog"]:
+        return Finding("Backlog", f"{len(overfull):,} overfull", detail, "bad")
     if growing := [poi.name for poi in pois if poi.bounded is False]:
         value, detail = f"{len(growing):,} of {len(pois):,} growing", f"At {listed(growing)}."
         if unvisited := sum(poi.bounded is False and not poi.visits for poi in pois):
@@ -176,6 +255,9 @@ def delivery(record: MissionRecord) -> Finding:
         tone, judgement = "good", f"that meets {aim}"
     spread = f"The 95% interval is {percentage(low)} to {percentage(high, math.ceil)}."
     detail = f"{delivered:,} of {attempts:,}: {judgement}. {spread}"
+    if any(incident.kind == "outage" for incident in record.incidents):
+        detail += " Attempts during an outage are among them, which says nothing of the radio."
+        tone = "open" if tone == "bad" else tone
     return Finding(title, percentage(delivered / attempts), detail, tone)
 
 
@@ -208,6 +290,15 @@ def cautions(record: MissionRecord) -> list[str]:
             notes.append(f"As predicted, the last plan breaks limits: {'; '.join(plan.notes)}")
         if absent := absent_robots(record):
             notes.append(f"The last plan does without {listed(absent)}, {absence(record)}.")
+        leaders = dict.fromkeys(cycle.leader for cycle in plan.robots if cycle.leader)
+        for leader in leaders:
+            names = listed([cycle.name for cycle in plan.robots if cycle.leader == leader])
+            notes.append(f"In the last plan, {names} share a cycle, evenly spaced.")
+    if record.time_off:
+        off = duration(sum(until_s - from_s for from_s, until_s in record.time_off))
+        notes.append(f"Only working hours are judged, which leaves out {off}.")
+    if closed := [poi.name for poi in record.current_pois if poi.closed]:
+        notes.append(f"Closed at the end, and not judged while closed: {listed(closed)}.")
     if failed := sum(robot.failed_drives for robot in record.robots.values()):
         notes.append(f"{counted(failed, 'drive')} did not reach the stop.")
     return notes

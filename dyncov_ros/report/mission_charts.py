@@ -1,7 +1,9 @@
 """The report's charts: each POI's revisits and backlog, and each robot's laps and charge."""
 
 import math
-from dataclasses import dataclass
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from statistics import fmean, median
 
 import numpy as np
@@ -9,17 +11,21 @@ import numpy as np
 from dyncov_ros.arrays import Floats
 from dyncov_ros.planning.plan import Cycle
 from dyncov_ros.report.chart import Axis, Frame, by_lap
-from dyncov_ros.report.findings import highest_backlog, revisit_limits
+from dyncov_ros.report.findings import delay_limits, highest_backlog, revisit_limits, tightest_first
 from dyncov_ros.report.wording import percentage
 from dyncov_ros.scenario.robot import Robot
+from dyncov_ros.station.judging.series import Waits
 from dyncov_ros.station.record import MissionRecord, PoiRecord, RobotRecord
+from dyncov_ros.station.verdict import TOLERANCE
 from dyncov_ros.wording import duration
 
 _COLUMNS = 700
 # More teeth than this run together in a small chart.
 _MOST_TEETH = 30
+# In the large chart, the peaks of so many teeth or more are joined instead.
+_MOST_WINDOWS = 40
 _STATES = {False: "growing", None: "undecided", True: "bounded"}
-_ORDER = ("growing", "undecided", "bounded", "removed")
+_ORDER = ("overfull", "growing", "undecided", "bounded", "closed", "removed")
 
 
 @dataclass(frozen=True)
@@ -35,31 +41,43 @@ class LimitChart:
 
 
 def revisit_charts(record: MissionRecord) -> list[LimitChart]:
-    """Those nearest to their limit, or furthest past it, come first."""
-    limits_s, time = revisit_limits(record), Axis.of_time(record.duration_s)
     cycles = record.last_plan.plan.robots if record.last_plan else ()
     stations = {stop.poi: stop.station for cycle in cycles for stop in cycle.stops}
+    notes = {name: f"heard by {station}" for name, station in stations.items() if station}
+    notes |= {poi.name: "closed at the end" for poi in record.pois.values() if poi.closed}
+    waits = {poi.name: poi.revisits for poi in record.pois.values()}
+    return _wait_charts(record, waits, revisit_limits(record), notes)
 
-    def chart(poi: PoiRecord) -> LimitChart:
-        worst_s, limit_s = poi.revisits.worst_s, limits_s.get(poi.name, math.inf)
+
+def delay_charts(record: MissionRecord) -> list[LimitChart]:
+    waits = {poi.name: poi.delays for poi in record.pois.values() if poi.delays.highs.points}
+    notes = {p.name: f"{p.failed_work:,} failed" for p in record.pois.values() if p.failed_work}
+    return _wait_charts(record, waits, delay_limits(record), notes)
+
+
+def _wait_charts(
+    record: MissionRecord,
+    waits: Mapping[str, Waits],
+    limits_s: Mapping[str, float],
+    remarks: Mapping[str, str],
+) -> list[LimitChart]:
+    """Those nearest to their limit, or furthest past it, come first."""
+    time, charts = Axis.of_time(record.duration_s), []
+    for name in tightest_first(waits, limits_s):
+        own, limit_s = waits[name], limits_s.get(name, math.inf)
         limited = math.isfinite(limit_s)
-        frame = Frame(time, Axis.up_to(1.1 * max(worst_s, limit_s if limited else 0.0)))
-        notes = [f"limit {duration(limit_s)}"] if limited else []
-        notes += [f"{poi.revisits.late:,} late"] * bool(poi.revisits.late)
-        notes += [f"heard by {stations[poi.name]}"] if stations.get(poi.name) else []
-        return LimitChart(
-            poi.name,
-            duration(worst_s),
-            poi.revisits.late > 0,
-            frame.dots(poi.revisits.highs.points),
-            frame.line([(0, limit_s), (time.high, limit_s)] if limited else []),
-            " · ".join(notes),
-        )
-
-    def urgency(poi: PoiRecord) -> tuple[float, float]:
-        return poi.revisits.worst_s / limits_s.get(poi.name, math.inf), poi.revisits.worst_s
-
-    return [chart(poi) for poi in sorted(record.pois.values(), key=urgency, reverse=True)]
+        frame = Frame(time, Axis.up_to(1.1 * max(own.worst_s, limit_s if limited else 0.0)))
+        notes = [
+            f"limit {duration(limit_s)}" if limited else "",
+            f"{own.late:,} late" if own.late else "",
+            f"within {TOLERANCE:.0%} of it" if own.worst_s > limit_s and not own.late else "",
+            remarks.get(name, ""),
+        ]
+        values = frame.dots(own.highs.points)
+        limit = frame.line([(0, limit_s), (time.high, limit_s)] if limited else [])
+        note = " · ".join(filter(None, notes))
+        charts.append(LimitChart(name, duration(own.worst_s), own.late > 0, values, limit, note))
+    return charts
 
 
 def charge_charts(record: MissionRecord) -> list[LimitChart]:
@@ -89,20 +107,31 @@ class PoiChart:
 
 
 class BacklogCharts:
-    """`pois` has those that need attention first, and then goes by the highest backlog."""
+    """`pois` has those that need attention first, and then goes by the highest backlog.
+
+    Where laps are too many to draw, the large chart has the peak in each of so many `windows`.
+    """
 
     def __init__(self, record: MissionRecord) -> None:
         traces = [np.array(poi.trace) for poi in record.pois.values() if poi.trace]
-        time = Axis.of_time(record.detail_until_s)
+        time = Axis.of_time(record.detail_until_s, record.clock)
         times_s = np.linspace(0, time.high, _COLUMNS)
         highest, mean = envelope(traces, times_s)
         self.frame = Frame(time, Axis.up_to(float(highest.max()), "backlog"))
+        teeth = median([len(trace) / 2 for trace in traces] or [0])
+        # With two teeth in each, no window falls between two peaks.
+        self.windows = int(min(teeth / 2, 2 * _MOST_WINDOWS)) if teeth > _MOST_WINDOWS else 0
+        if self.windows:
+            times_s = np.linspace(0, time.high, self.windows + 1).repeat(2)[1:-1]
+            highest = np.repeat([part.max() for part in np.array_split(highest, self.windows)], 2)
+            mean = np.repeat([part.mean() for part in np.array_split(mean, self.windows)], 2)
         self.highest = self.frame.line(np.column_stack([times_s, highest]))
         self.mean = self.frame.area(np.column_stack([times_s, mean]))
         laps = median([len(poi.peak_backlog) for poi in record.pois.values()] or [0])
         cut_short = record.detail_until_s < record.duration_s
-        self.shows_peaks = laps > _MOST_TEETH or (cut_short and laps > 1)
-        states = {poi.name: _STATES[poi.bounded] for poi in record.current_pois}
+        self.shows_peaks = laps > 1 and (cut_short or max(laps, teeth) > _MOST_TEETH)
+        states = {p.name: "closed" if p.closed else _STATES[p.bounded] for p in record.current_pois}
+        states |= {b.who: "overfull" for b in record.verdict.breaches if b.limit == "max_backlog"}
         charts = [self._chart(poi, states.get(poi.name, "removed")) for poi in record.pois.values()]
         self.pois = sorted(charts, key=lambda chart: (_ORDER.index(chart.state), -chart.highest))
 
@@ -142,11 +171,13 @@ class RobotRow:
     """`cycle` is the robot's part of the last plan, or None if that does without it.
 
     Figures are means over its full laps. Without one, the planned figures are the cycle's.
+    `sharers` is the number of robots on the cycle.
     """
 
     robot: Robot
     record: RobotRecord
     cycle: Cycle | None
+    sharers: int = 1
 
     @property
     def duty(self) -> str:
@@ -191,12 +222,18 @@ class RobotRow:
 
 def robot_rows(record: MissionRecord) -> list[RobotRow]:
     cycles = {c.name: c for c in record.last_plan.plan.robots} if record.last_plan else {}
-    return [RobotRow(r, record.robots[r.name], cycles.get(r.name)) for r in record.scenario.robots]
+    sharers = Counter(cycle.leader for cycle in cycles.values() if cycle.leader)
+    rows = []
+    for robot in record.scenario.robots:
+        cycle = cycles.get(robot.name)
+        count = sharers.get(cycle.leader, 1) if cycle else 1
+        rows.append(RobotRow(robot, record.robots[robot.name], cycle, count))
+    return rows
 
 
 def energy_axis(rows: list[RobotRow]) -> Axis:
     highest_j = max(max(row.energy_j or 0.0, row.planned_energy_j) for row in rows)
-    return Axis.up_to(highest_j, "mean energy per lap (J)")
+    return replace(Axis.up_to(highest_j, "mean energy per lap (J)"), room=0.6)
 
 
 def _mean(values: list[float]) -> float | None:

@@ -2,6 +2,7 @@
 
 import base64
 import hashlib
+from collections import Counter
 from importlib.resources import files
 from pathlib import Path
 
@@ -12,18 +13,21 @@ from dyncov_ros.files import write_atomically, write_json
 from dyncov_ros.planning.plan_file import write_plan
 from dyncov_ros.report import findings, palette, scene, wording
 from dyncov_ros.report.chart import SIDE
+from dyncov_ros.report.gallery import Gallery
 from dyncov_ros.report.mission_charts import (
     BacklogCharts,
     charge_charts,
+    delay_charts,
     energy_axis,
     revisit_charts,
     robot_rows,
 )
 from dyncov_ros.report.replay import Replans, replay_data
 from dyncov_ros.report.site_map import SiteMap
+from dyncov_ros.report.story import Story, sentence
 from dyncov_ros.site.travel import Travel
-from dyncov_ros.station.history import clock_text
 from dyncov_ros.station.record import MissionRecord, RobotRecord
+from dyncov_ros.station.verdict import TOLERANCE
 from dyncov_ros.version import __version__
 from dyncov_ros.wording import counted, duration
 
@@ -42,13 +46,23 @@ def render_report(record: MissionRecord, travel: Travel) -> str:
     return page.render(
         record=record,
         revisits=revisit_charts(record),
+        gallery=Gallery.embedded(
+            record.observations,
+            record.scenario.actions,
+            record.clock,
+            record.duration_s,
+            record.results,
+        ),
+        story=Story(record),
+        delays=delay_charts(record),
         charges=charge_charts(record),
         site=site,
         backlog=backlog,
         rows=rows,
         energy=energy_axis(rows),
         replans=Replans(record),
-        replay=replay_data(record, site.frame, backlog.frame),
+        replay=replay_data(record, site.frame, backlog),
+        tolerance=f"{TOLERANCE:.0%}",
         script=script,
         script_hash=script_hash,
     )
@@ -73,7 +87,11 @@ def environment(*packages: str) -> Environment:
     )
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
     environment.filters.update(
-        counted=counted, duration=duration, figure=wording.figure, label=scene.label
+        sentence=sentence,
+        counted=counted,
+        duration=duration,
+        figure=wording.figure,
+        label=scene.label,
     )
     environment.globals.update(
         version=__version__,
@@ -81,7 +99,6 @@ def environment(*packages: str) -> Environment:
         palette=palette,
         findings=findings,
         change=wording.change,
-        clock_text=clock_text,
         StopKind=scene.StopKind,
     )
     return environment
@@ -111,13 +128,26 @@ def closing_lines(record: MissionRecord, folder: Path) -> str:
     lines += filter(None, [findings.closest_approach(record)])
     worst = max(record.current_pois, key=lambda poi: poi.revisits.worst_s)
     lines += [
+        f"idleness: {duration(record.mean_idleness_s)} on average, "
+        f"{duration(record.worst_idleness_s)} at worst",
+        *(
+            f"{finding.title.lower()}: {finding.value}. {finding.detail}"
+            for finding in (findings.results(record), findings.readings(record))
+            if finding
+        ),
+        *_incident_lines(record),
         *record.notes,
-        f"{record.duration_s:.0f} s, {counted(record.plan_count, 'plan')}; "
-        f"the longest wait for a visit was {worst.revisits.worst_s:.0f} s, at {worst.name}",
+        f"{duration(record.duration_s)}, {counted(record.plan_count, 'plan')}; "
+        f"the longest wait for a visit was {duration(worst.revisits.worst_s)}, at {worst.name}",
         f"report: {folder / 'report.html'}",
         str(record.verdict),
     ]
     return "\n".join(lines)
+
+
+def _incident_lines(record: MissionRecord) -> list[str]:
+    kinds = Counter(incident.kind for incident in record.incidents)
+    return [f"incidents: {', '.join(f'{n} {kind}' for kind, n in kinds.items())}"] * bool(kinds)
 
 
 def _robot_line(robot: RobotRecord) -> str:
@@ -132,6 +162,6 @@ def _robot_line(robot: RobotRecord) -> str:
     )
     return (
         f"{robot.name}: {len(robot.laps)} lap{'s' * (len(robot.laps) > 1)}, "
-        f"on average {period_s:.0f} s (planned "
-        f"{planned_s:.0f}) and {energy_j:.6g} J (planned {planned_j:.6g})"
+        f"on average {duration(period_s)} (planned "
+        f"{duration(planned_s)}) and {energy_j:.6g} J (planned {planned_j:.6g})"
     ) + ("" if robot.lowest_charge is None else f", lowest charge {robot.lowest_charge:.0%}")

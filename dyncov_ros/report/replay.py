@@ -1,13 +1,15 @@
 """The mission's course in time: its replans, and the data that the replay runs on."""
 
 from dataclasses import dataclass
+from datetime import timezone
 from typing import Any
 
 import numpy as np
 
 from dyncov_ros.report.chart import SIDE, Axis, Frame
-from dyncov_ros.report.wording import time_unit
+from dyncov_ros.report.mission_charts import BacklogCharts
 from dyncov_ros.station.record import MissionRecord, RobotRecord
+from dyncov_ros.wording import Clock
 
 _MOST_LISTED = 200
 
@@ -33,9 +35,9 @@ class Replans:
         self.rerouted_marks, self.retuned_marks = _marks(rerouted, time), _marks(retuned, time)
 
 
-def replay_data(record: MissionRecord, site: Frame, backlog: Frame) -> dict[str, Any]:
+def replay_data(record: MissionRecord, site: Frame, charts: BacklogCharts) -> dict[str, Any]:
     """For replay.js. Series are in columns, with positions in the square of `site`."""
-    unit_s, symbol = time_unit(record.detail_until_s)
+    backlog = charts.frame
     issued = [*record.plans, *filter(None, [record.last_plan])]
     places = {poi.name: poi.position for plan in issued for poi in plan.pois}
     versions = [(first.issued_s, first.version) for first in record.plans[:1]]
@@ -44,7 +46,8 @@ def replay_data(record: MissionRecord, site: Frame, backlog: Frame) -> dict[str,
     return {
         "side": SIDE,
         "end": backlog.x.high,
-        "unit": {"seconds": unit_s, "symbol": symbol},
+        "clock": _clock(record.clock),
+        "windows": charts.windows,
         "fullBacklog": backlog.y.high,
         "plans": {
             "time": [time_s for time_s, _ in versions],
@@ -62,6 +65,15 @@ def replay_data(record: MissionRecord, site: Frame, backlog: Frame) -> dict[str,
             if poi.name in places
         ],
     }
+
+
+def _clock(clock: Clock) -> dict[str, Any] | None:
+    """The site's time, whatever the zone of the reader's browser."""
+    if (first := clock.local(0.0)) is None:
+        return None
+    if clock.zone:
+        return {"zero": first.timestamp(), "zone": str(clock.zone)}
+    return {"zero": first.replace(tzinfo=timezone.utc).timestamp(), "zone": "UTC"}
 
 
 def _robot(robot: RobotRecord, site: Frame) -> dict[str, Any]:

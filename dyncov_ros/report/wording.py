@@ -5,7 +5,6 @@ from collections.abc import Callable
 from decimal import ROUND_FLOOR, Context
 
 from dyncov_ros.planning.plan import Plan
-from dyncov_ros.wording import duration as duration
 
 
 def figure(value: float, digits: int = 3) -> str:

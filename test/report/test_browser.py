@@ -3,6 +3,7 @@
 import io
 import math
 from dataclasses import replace
+from zoneinfo import ZoneInfo
 
 import numpy as np
 import pytest
@@ -14,6 +15,7 @@ from support.site import drawn
 from dyncov_ros.channel.estimator import Prediction
 from dyncov_ros.channel.grid import Grid
 from dyncov_ros.protocol.forecast import Forecast
+from dyncov_ros.protocol.messages import Incident
 from dyncov_ros.report.page import render_report
 from dyncov_ros.report.palette import CHANNEL_RAMP, INK, rgb
 from dyncov_ros.report.site_map import SiteMap
@@ -21,6 +23,7 @@ from dyncov_ros.scenario.channel_settings import ChannelSettings
 from dyncov_ros.scenario.simulation_settings import Breakdown
 from dyncov_ros.site.travel import Travel
 from dyncov_ros.station.record import MissionRecord, RobotRecord
+from dyncov_ros.wording import Clock
 
 pytestmark = pytest.mark.skipif(not find_chromium(), reason="Chromium is not on PATH")
 
@@ -130,6 +133,25 @@ def test_markup_in_names_stays_text(browser, show, record):
     assert browser.evaluate("[document.scripts.length, document.images.length]") == [2, 0]
 
 
+def test_an_incident_leads_into_the_replay_at_the_site_s_time(browser, show, record):
+    clock = Clock(1_800_000_000.0, ZoneInfo("Asia/Tokyo"))
+    show(replace(record, clock=clock, incidents=[Incident("robot_lost", "r2", 250.0)]))
+    assert browser.texts(".entries h3") == ["r2 was lost"]
+    browser.click(".entries a")
+    assert browser.texts("#clock")[0].startswith(f"{clock.at(250)} · ")
+
+
+def test_print_has_every_poi_by_its_whole_name(browser, show):
+    names = [f"aisle_{number}_of_the_cold_store" for number in range(40)]
+    show(steady(renamed(scenario([(n, 0) for n in range(40)]), names)), width=390)
+    visible = "all('.gauge b').filter(e => e.checkVisibility() && e.scrollWidth <= e.clientWidth)"
+    assert browser.evaluate(f"{visible}.length") == 24
+    browser.call("Emulation.setEmulatedMedia", media="print")
+    printed = browser.evaluate(f"{visible}.map(e => e.textContent)")
+    browser.call("Emulation.setEmulatedMedia", media="")
+    assert sorted(printed) == sorted(names)
+
+
 def test_the_verdict_and_the_charts_need_no_script(browser, show, record):
     show(record, scripts=False)
     for selector in ("h1", ".findings", ".shown .route", ".plot .highest", ".tile path", ".bar i"):
@@ -147,7 +169,7 @@ def test_nothing_sticks_out_of_the_window(browser, show, width):
 def test_the_script_copes_with_a_mission_that_never_began(browser, show):
     show(MissionRecord(scenario(), {"r1": RobotRecord("r1")}))
     browser.click("#slider", across=0)
-    assert browser.texts("#clock") == ["0.00 s"]
+    assert browser.texts("#clock") == ["0 s"]
 
 
 def test_the_channel_and_a_turned_map_lie_where_the_axes_say(browser, show):

@@ -1,3 +1,6 @@
+from datetime import datetime
+from zoneinfo import ZoneInfo
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -5,6 +8,7 @@ from hypothesis import strategies as st
 
 from dyncov_ros.report.chart import Axis, Frame, by_lap
 from dyncov_ros.report.mission_charts import envelope
+from dyncov_ros.wording import Clock
 
 
 @given(st.floats(-5e6, 5e6), st.floats(0.01, 1e6), st.floats(0.05, 1))
@@ -39,3 +43,13 @@ def test_the_envelope_keeps_a_peak_between_two_samples():
     highest, mean = envelope([spike, added_later], np.arange(11.0))
     assert highest.tolist() == [0, 0, 0, 0, 90, 0, 8, 8, 8, 8, 8]
     assert mean.tolist() == [0] * 6 + [4] * 5
+
+
+@pytest.mark.parametrize(
+    ("hours", "labels"),
+    [(8, ["22:00", "28 Mar", "03:00", "04:00", "06:00"]), (100, ["28 Mar", "29 Mar", "30 Mar"])],
+)
+def test_clock_ticks_are_round_local_times_across_a_change_of_the_clocks(hours, labels):
+    zone = ZoneInfo("Europe/Oslo")
+    clock = Clock(datetime(2027, 3, 27, 21, 30, tzinfo=zone).timestamp(), zone)
+    assert [label for _, label in Axis.of_time(3600 * hours, clock).ticks][: len(labels)] == labels

@@ -6,6 +6,7 @@ from support.mission import TWO_SQUARES, issued, scenario, with_settings
 from support.report import lap, steady
 
 from dyncov_ros.report import findings
+from dyncov_ros.station.verdict import exceeds
 
 
 def sent(delivered, attempts):
@@ -103,3 +104,23 @@ def test_growing_backlogs_are_named():
     record.pois["p2"].peak_backlog = [100.0 * number for number in range(1, 7)]
     finding = findings.backlog(record)
     assert (finding.value, finding.detail, finding.tone) == ("1 of 4 growing", "At p2.", "bad")
+
+
+def with_waits(*worst_s, limits_s):
+    base = scenario()
+    pois = [replace(p, max_revisit_s=limit) for p, limit in zip(base.pois, limits_s, strict=False)]
+    record = steady(replace(base, pois=tuple(pois)))
+    for poi, wait_s, limit_s in zip(record.pois.values(), worst_s, limits_s, strict=True):
+        poi.revisits.add(1.0, wait_s, late=exceeds(wait_s, limit_s), ended=True)
+    return findings.revisits(record)
+
+
+def test_the_worst_revisit_is_the_worst_for_its_own_limit():
+    finding = with_waits(2000, 700, limits_s=(2700, 600))
+    assert (finding.value, finding.tone) == ("11 min 40 s", "bad")
+    assert finding.detail.startswith("At p1, whose limit is 10 min.")
+
+
+def test_a_revisit_that_is_on_time_only_by_the_tolerance_says_so():
+    assert "allows up to 2% over" in with_waits(194.4, limits_s=(192,)).detail
+    assert "2%" not in with_waits(190, limits_s=(192,)).detail

@@ -6,10 +6,13 @@ import pytest
 from support.mission import issued, scenario
 from support.report import simulated, steady
 
+from dyncov_ros.protocol.messages import Incident
 from dyncov_ros.report.mission_charts import BacklogCharts
 from dyncov_ros.report.page import render_report
+from dyncov_ros.report.story import Story
 from dyncov_ros.site.travel import Travel
 from dyncov_ros.station.record import MissionRecord, RobotRecord
+from dyncov_ros.station.verdict import Breach, Verdict
 
 
 def test_the_same_mission_gives_the_same_page():
@@ -67,3 +70,28 @@ def test_a_thousand_pois_with_many_laps_and_replans_stay_under_10_mb():
     assert len(page.encode()) < 10_000_000
     assert "cover the first 25 min of 13 h 53 min" in page
     assert "Not listed: 19739 later replans" in page
+
+
+def test_hours_of_backlog_are_drawn_by_their_peaks():
+    record = steady(scenario(), laps=300)
+    record.detail_until_s = record.duration_s
+    for poi in record.pois.values():
+        poi.trace = [(100.0 * (n + end), 100.0 * end) for n in range(300) for end in (0, 1)]
+    assert len(set(BacklogCharts(record).highest.split()[1::2])) == 1
+
+
+def test_the_story_puts_each_breach_under_its_incident_or_says_that_the_cause_is_not_known():
+    outage, lost = Incident("outage", "", 100.0, 200.0), Incident("robot_lost", "r1", 20.0, 40.0)
+    silent = Breach("link", "r1", 100, 10, "was not heard", 100, 200, "an outage", outage)
+    late = [Breach("max_period_s", f"p{n}", 20 + n, 10, "waited", 250, 270 + n) for n in range(3)]
+    verdict = Verdict((silent, *late), (), (silent, *late))
+    record = replace(steady(scenario()), verdict=verdict, incidents=[lost, outage])
+    assert [(entry.when, entry.lines) for entry in Story(record).shown] == [
+        ("20 s to 40 s", []),
+        ("1 min 40 s to 3 min 20 s", [("Lost contact", "r1 was not heard.")]),
+        (
+            "4 min 10 s to 4 min 32 s",
+            [("", "The worst of 3 cases: p2 waited. Also p1 and p0."), ("Cause", "Not known.")],
+        ),
+    ]
+    assert "<h1>Broken: lost contact and late visits</h1>" in render_report(record, Travel())

@@ -1,27 +1,19 @@
 """Missions to report on, and a headless Chromium to read the reports."""
 
 import base64
-import http.client
 import json
-import math
 import os
 import select
 import shutil
 import subprocess
-from concurrent.futures import Future
 from dataclasses import replace
-from urllib.parse import urlsplit
 
-from support.mission import envelope, issued
+from support.mission import issued
 from support.ros import wait_for
 
-from dyncov_ros.protocol.agent import Topic
 from dyncov_ros.protocol.messages import NO_BATTERY, Lap, Mode, Overview, PoiView, RobotView
 from dyncov_ros.simulation.simulation import Simulation
-from dyncov_ros.site.travel import Travel
 from dyncov_ros.station.record import MissionRecord, PoiRecord, RobotRecord
-from dyncov_ros.web.board import Board
-from dyncov_ros.web.server import LivePage
 
 AWKWARD_NAMES = (
     "</script><script>document.title='broken'</script>",
@@ -108,44 +100,6 @@ def overview_of(scenario, time_s, **changes):
     )
     robots = tuple(replace(robot, name=r.name, **changes) for r in scenario.robots)
     return Overview(time_s, robots, tuple(PoiView(p.name, 0, 0.0, False) for p in scenario.pois))
-
-
-class Served:
-    """A live page on loopback, with no fleet behind it. `sent` has the commands it passed on."""
-
-    def __init__(self, scenario):
-        self.board, self.sent = Board(scenario), []
-        plan = issued(scenario, {"r1": [poi.name for poi in scenario.pois]})
-        self.board.step(0.0, [envelope(Topic.PLAN, plan)])
-        self.board._alive_s = {"station": math.inf, "planner": math.inf}
-        self.show(0.0)
-        self.page = LivePage(self.board, Travel(), self._send, port=0)
-        self.url, self.port = self.page.link.partition("?")[0], urlsplit(self.page.link).port
-        self.close = self.page.close
-
-    def show(self, time_s, **changes):
-        self.board.note_overview(overview_of(self.board.scenario, time_s, **changes), time_s)
-
-    def ask(self, method, path, body=None, headers=None):
-        connection = http.client.HTTPConnection("127.0.0.1", self.port, timeout=_PATIENCE_S)
-        try:
-            connection.request(method, path, body, headers or {})
-            answer = connection.getresponse()
-            return answer.status, answer.read().decode()
-        finally:
-            connection.close()
-
-    def command(self, verb, body, headers=None):
-        headers = {"Authorization": f"Bearer {self.page.token}", **(headers or {})}
-        return self.ask(
-            "POST", f"/api/{verb}", body if isinstance(body, str) else json.dumps(body), headers
-        )
-
-    def _send(self, verb, fields):
-        self.sent.append((verb, fields))
-        answer = Future()
-        answer.set_result((True, "done"))
-        return answer
 
 
 def find_chromium():

@@ -20,6 +20,19 @@ let playing = 0;
 
 const percent = (coordinate) => `${(100 * coordinate) / data.side}%`;
 
+const clockFormat =
+  data.clock &&
+  new Intl.DateTimeFormat("en-GB", {
+    timeZone: data.clock.zone,
+    day: "numeric",
+    month: "short",
+    hour: "2-digit",
+    minute: "2-digit",
+    second: "2-digit",
+  });
+const moment = (time) =>
+  data.clock ? clockFormat.format(1000 * (data.clock.zero + time)).replace(",", "") : duration(time);
+
 // The index of the last of these sorted times that has come, or -1.
 function latest(times) {
   let [low, high] = [0, times.length];
@@ -72,7 +85,7 @@ function show(time) {
   data.pois.forEach((poi, index) => set(heaps[index], { r: largest * Math.sqrt(levelOf(poi)) }));
 
   const along = (data.side * now) / data.end;
-  const clock = `${(now / data.unit.seconds).toFixed(2)} ${data.unit.symbol}`;
+  const clock = moment(now);
   set(byId("cursor"), { x1: percent(along), x2: percent(along) });
   set(slider, { "aria-valuetext": clock }).value = along;
   const version = data.plans.version[Math.max(latest(data.plans.time), 0)];
@@ -84,11 +97,23 @@ function show(time) {
     : "";
 }
 
+// Corners as shares of the chart. Teeth that would run together give way to their peaks.
+function trace(poi) {
+  const corners = poi.time.map((time, i) => [time / data.end, poi.level[i]]);
+  if (!data.windows) return corners;
+  const peaks = new Map();
+  for (const [along, level] of corners) {
+    const index = Math.min(Math.floor(along * data.windows), data.windows - 1);
+    peaks.set(index, Math.max(peaks.get(index) ?? 0, level));
+  }
+  return [...peaks].flatMap(([index, peak]) => [0, 1].map((end) => [(index + end) / data.windows, peak]));
+}
+
 function choose(index) {
   const poi = data.pois[index];
   choice.value = poi ? index : "";
-  const corner = (time, i) => `${(data.side * time) / data.end} ${data.side * (1 - poi.level[i])}`;
-  set(byId("chosen-trace"), { d: poi?.time.length ? `M${poi.time.map(corner).join(" ")}` : "" });
+  const corner = ([along, level]) => `${data.side * along} ${data.side * (1 - level)}`;
+  set(byId("chosen-trace"), { d: poi?.time.length ? `M${trace(poi).map(corner).join(" ")}` : "" });
   set(byId("chosen-poi"), { visibility: poi ? "visible" : "hidden" });
   if (poi) set(byId("chosen-poi"), { cx: percent(poi.at[0]), cy: percent(poi.at[1]) });
   for (const tile of tiles) set(tile, { "aria-pressed": tile.title === poi?.name });
