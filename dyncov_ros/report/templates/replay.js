@@ -79,6 +79,7 @@ function show(time) {
   const inForce = latest(plans.map((plan) => Number(plan.dataset.time)));
   plans.forEach((plan, index) => plan.classList.toggle("shown", index === inForce));
   data.robots.forEach(showRobot);
+  showClosures(now);
   const working = plans[inForce]?.dataset.robots.split(" ") ?? [];
   for (const mark of robots) mark.classList.toggle("off-duty", !working.includes(mark.textContent));
   const largest = LARGEST_HEAP * Math.sqrt(site.clientWidth * site.clientHeight);
