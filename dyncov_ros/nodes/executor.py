@@ -76,7 +76,7 @@ class ExecutorNode(RobotNode[Executor]):
 
         self.subscribe(battery, f"{self.base}/battery_state")
         self.send_by(goal, self._dock.handle if self._dock else arrived)
-        self.custom_addresses += [battery, goal, result]
+        self.custom_addresses += [battery, goal, result, Address(Topic.DOCKED, self.robot.name)]
 
     def _connect_payload(self) -> None:
         """To the robot's own sensors and tools. The simulator does the work that is left."""
