@@ -37,7 +37,11 @@ def check_robot(robot: dict, rows: list[dict], places: dict) -> list[str]:
             continue
         if before["event"] in ("dock", "undock"):
             dock = places[before["place"]] if before["event"] == "dock" else None
-        least_w = min(robot["moving_power_w"], robot["stopped_power_w"])
+        least_w = min(
+            robot["moving_power_w"],
+            robot["stopped_power_w"],
+            robot.get("resting_power_w", math.inf),
+        )
         most_j = (
             seconds * (dock["charging_power_w"] if dock else -least_w)
             - metres * robot["energy_per_metre_j"]
@@ -79,6 +83,44 @@ def lateness(scenario: dict, rows: list[dict], from_s: float) -> list[float]:
     return ratios
 
 
+def delays(scenario: dict, rows: list[dict]) -> tuple[list[float], list[str]]:
+    """Each delay of a result over its limit, also of one overdue at the end, and the faults."""
+    end_s, pois = max(row["time_s"] for row in rows), {poi["name"]: poi for poi in scenario["pois"]}
+    actions, ratios, faults = scenario.get("actions", {}), [], []
+    quickest = max(
+        (rate["bytes_per_s"] for rate in scenario["link"].get("rates", [])), default=math.inf
+    )
+    for robot in scenario["robots"]:
+        waiting = defaultdict(list)
+        for row in (row for row in rows if row["robot"] == robot["name"] and row["place"] in pois):
+            poi, when = pois[row["place"]], f"{robot['name']} at {row['time_s']:.0f} s"
+            if row["event"] == "arrive":
+                waiting[row["place"]].append(row["time_s"])
+                if not set(poi.get("actions", [])) <= set(robot.get("actions", actions)):
+                    faults.append(f"{when}: cannot do the work at {row['place']}")
+            elif row["event"] in ("result", "fail") and not waiting[row["place"]]:
+                faults.append(f"{when}: a result from {row['place']} with no visit")
+            elif row["event"] == "fail":
+                waiting[row["place"]].pop()
+            elif row["event"] == "result":
+                arrived_s = waiting[row["place"]].pop(0)
+                upload_s = (
+                    sum(actions[name].get("bytes", 0) for name in poi.get("actions", [])) / quickest
+                )
+                if row["time_s"] < arrived_s + 0.95 * upload_s:
+                    faults.append(
+                        f"{when}: the result from {row['place']} came faster than the radio allows"
+                    )
+                ratios.append(
+                    (row["time_s"] - arrived_s)
+                    / poi.get("max_delay_s", scenario.get("max_delay_s", math.inf))
+                )
+        for name, times in waiting.items():
+            limit = pois[name].get("max_delay_s", scenario.get("max_delay_s", math.inf))
+            ratios += [(end_s - time_s) / limit for time_s in times if end_s - time_s > limit]
+    return ratios, faults
+
+
 def check(scenario: dict, path: str, from_s: float = 0.0) -> tuple[dict, list[str]]:
     """Return the mission's figures, with revisits counted from `from_s`, and its faults."""
     with Path(path).open(newline="", encoding="utf-8-sig") as file:
@@ -102,6 +144,15 @@ def check(scenario: dict, path: str, from_s: float = 0.0) -> tuple[dict, list[st
         "lowest_charge": min(charge, default=None),
         "dockings": sum(row["event"] == "dock" for row in rows),
     }
+    if "actions" in scenario or any(
+        "max_delay_s" in part for part in (scenario, *scenario["pois"])
+    ):
+        late, more = delays(scenario, rows)
+        late, faults = late or [math.inf], faults + more
+        figures |= {
+            "results_on_time": sum(ratio <= 1 + 1e-6 for ratio in late) / len(late),
+            "worst_delay_over_limit": max(late),
+        }
     return figures, faults
 
 
