@@ -49,6 +49,7 @@ log = logging.getLogger(__name__)
 # Two rows this close are one place, whatever rounding a tool applied.
 _SAME_PLACE_M = 0.01
 _MOST_COMPARED = 20
+_TOTALS = ("total", "totals", "sum")
 _NUMBERS = (GROWTH_RATE, VISIT, MAX_REVISIT)
 _LIMITS = (MAX_DELAY, MAX_BACKLOG)
 # Tools number the stops of a route, so such a name does not tell two places apart.
@@ -196,6 +197,10 @@ def _read(source: PlaceFile, origin: GeoPoint | None, more: list[Column]) -> Tab
         advice=f"; columns can be given by header or number: {{file: {source.file.name}, "
         "columns: {x: 1, y: 2}}",
     )
+    if len(table) and squash(last := table.cells.get(NAME.name, [""])[-1]) in _TOTALS:
+        positions = table.complete_positions()
+        if np.allclose(positions[-1], positions[:-1].sum(axis=0), rtol=1e-3):
+            raise table.error(-1, f"{quoted(last.strip())} is a sum of the rows above; delete it")
     frames = sorted({cell.strip(" /") for cell in table.cells.get(FRAME.name, [])} - {""})
     if table.is_waypoints and len(frames) > 1:
         raise InputError(f"{table.path}: has poses in several frames: {listed(frames)}")
@@ -231,9 +236,6 @@ def _place_values(table: Table, source: PlaceFile) -> dict[str, list[Any]]:
     positions = table.complete_positions()
     cells = table.cells.get(NAME.name, [""] * len(table))
     names = [cell.replace("\N{NO-BREAK SPACE}", " ").strip() for cell in cells]
-    is_total = names and squash(names[-1]) in ("total", "totals", "sum")
-    if is_total and np.allclose(positions[-1], positions[:-1].sum(axis=0), rtol=1e-3):
-        raise table.error(-1, f"{quoted(names[-1])} is a sum of the rows above; delete it")
     x, y = positions.T.tolist()
     gain_db = _optional_numbers(table, GAIN, source.gain_db)
     return {"name": names, "x": x, "y": y, "gain_db": gain_db}

@@ -87,6 +87,8 @@ def _keep_one_floor(table: Table, choice: Choice) -> None:
     floors = {floor: floor for floor in spellings.values()}
     if floors and choice.level is not None:
         chosen = choice.of_levels(table.path, floors)
+        if unknown := sum(cell not in spellings for cell in cells):
+            log.warning("%s: rows with no floor are not read: %s", table.path, f"{unknown:,}")
         table.keep([spellings.get(cell) == chosen for cell in cells])
     elif len(floors) > 1:
         log.warning(

@@ -22,7 +22,7 @@ _BEGINNINGS = {
     "json": re.compile(r'\s*(\{\s*"|\[\s*[\[{])'),
     "mission": re.compile(r"\s*QGC WPL"),
 }
-_JSON_LINES = re.compile(r'\s*\{.*\}[ \t]*\n\s*\{\s*"')
+_JSON_LINES = re.compile(r'\s*\{.*\}[, \t]*\n\s*\{\s*"')
 _SUFFIXES = {
     ".yaml": "yaml",
     ".yml": "yaml",
@@ -35,8 +35,8 @@ _SUFFIXES = {
 
 def read_records(path: Path, text: str, choice: Choice) -> list[Record] | None:
     """The places in a file, of which there is at least one; None if it is delimited text."""
-    if _JSON_LINES.match(text) or path.suffix.lower() in (".jsonl", ".ndjson"):
-        return _read_lines(path, text, choice) or None
+    if _JSON_LINES.match(text):
+        return _read_lines(path, text, choice)
     by_name = _SUFFIXES.get(path.suffix.lower())
     form = next((form for form, start in _BEGINNINGS.items() if start.match(text)), by_name)
     if form is None:
@@ -64,7 +64,7 @@ def _read_lines(path: Path, text: str, choice: Choice) -> list[Record]:
     records: list[Record] = []
     for number, line in enumerate(text.split("\n"), 1):
         if line.strip():
-            entry = parse_json_line(line, number)
+            entry = parse_json_line(line.rstrip(", "), number)
             records += records_of(entry, choice) if entry.entries else [Record(number, {})]
         if len(records) > MAX_SAMPLES:
             raise InputError(f"{path}: past the limit of {MAX_SAMPLES:,} rows")
