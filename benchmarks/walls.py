@@ -20,6 +20,7 @@ from dyncov_ros.readers.map_file import read_map
 from dyncov_ros.readers.travel import travel_on
 from dyncov_ros.scenario.poi import Place
 from dyncov_ros.scenario.scenario import Site
+from dyncov_ros.site.closures import with_closed
 from dyncov_ros.site.free_space import FreeSpace
 
 SITES = ("DIAG_floor1", "depot")
@@ -78,6 +79,11 @@ def random_places(site, start):
     return points[travel.reachable(tuple(start), points)][:MANY]
 
 
+def closing(travel, pois, x, y):
+    square = ((x, y), (x + 2, y), (x + 2, y + 2), (x, y + 2))
+    return with_closed(travel, [square]).lengths(pois)
+
+
 def query_times(site, pois, others):
     """Median milliseconds for what a running mission asks."""
     travel = travel_on(site)
@@ -88,6 +94,7 @@ def query_times(site, pois, others):
         "one more POI": [timed(ours, site, np.vstack([pois, start])) for start, _ in pairs],
         "path": [timed(travel.path, *pair) for pair in pairs],
         "is_clear, 1 m": [timed(travel.is_clear, (x, y), (x + 1, y)) for x, y in pois.tolist()],
+        "a new closure": [timed(closing, travel, pois, x, y) for x, y in others[:5].tolist()],
     }
     return {name: 1000 * np.median([run[1] for run in runs]) for name, runs in times.items()}
 
