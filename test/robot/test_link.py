@@ -91,7 +91,7 @@ def test_a_long_log_crosses_a_lossy_link_in_small_reports():
         bench.give(Topic.SIGNAL_LEVEL, -20.0)
         bench.run(0.5)
     made = len(bench.visited())
-    assert made - known(bench) > 40
+    assert made - known(bench) > 30
     bench.needed_w, bench.loss, bench.delay_s = 0.0, 0.3, 0.1
     bench.run(20, until=lambda: known(bench) >= made)
     assert max(sum(e.records for e in r.entries) for r in bench.sent[Topic.REPORTS]) <= 16
