@@ -20,3 +20,6 @@ uint32 pieces 1
 float64 wall_offset_s        # the station's wall clock less time_s, after steps of that clock
 uint32 scenario_digest       # as in Report
 bool unknown_robot           # the station's scenario has no robot of this name
+Errand[] errands             # the dispatches that it is to do first, in order
+uint32 closures_id           # of the station's closures; 0 for those of the scenario
+Closure[] closures           # all of them, if the report had another closures_id

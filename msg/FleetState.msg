@@ -2,3 +2,7 @@
 
 RobotState[] robots
 bool simulated               # from a simulation; nodes on the wall clock ignore it
+string[] actions             # whose results the station has measured
+float64[] action_bytes
+float64 rate_factor 1.0      # how fast uploads go, over what link.rates says
+Closure[] closed             # the closures that are in force

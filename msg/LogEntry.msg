@@ -9,3 +9,4 @@ Event[] events
 SampleDetail[] details       # one for each of samples, or none at all
 bool epoch_known             # if not, it is the report's
 uint32 epoch                 # in which it was written
+Result[] results

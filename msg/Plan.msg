@@ -18,3 +18,4 @@ float64 worst_revisit_share  # of its limit; 0 unless POIs have limits of their 
 float64 lower_bound_share
 bool simulated               # from a simulation; nodes on the wall clock ignore it
 uint32 epoch                 # changes when the planner starts; only one epoch's plans are in order
+string[] closed              # POIs that are shut in or cut off for now, and in no cycle

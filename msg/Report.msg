@@ -34,3 +34,7 @@ bool holding_omitted         # they are too many, and the station knows them by 
 float64 offer_s              # of the orders of which it has some pieces
 uint32[] pieces_wanted       # the first that it lacks
 uint32 scenario_digest       # tells one scenario from another; 0 if not known
+Cargo cargo
+uint32 closures_id           # of the closures that it knows; 0 for those of its scenario
+uint32[] errands_done        # the ids of the last few
+uint32[] errands_failed

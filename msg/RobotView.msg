@@ -16,3 +16,4 @@ string dock                  # where it is, or is making for
 uint64 tx_attempts
 uint64 tx_delivered
 uint32 plan_version          # the newest plan whose orders it has confirmed
+Cargo cargo

@@ -8,3 +8,5 @@ float64 visit_s
 float64 leg_s                # planned time from the end of the dwell before
 float64 age_s                # since the last arrival that the station knows of
 float64 max_revisit_s        # 0: no limit
+string[] actions
+float64 max_delay_s          # 0: no limit

@@ -258,14 +258,15 @@ def _poi_from_ros(poi: msg.Poi) -> Poi:
 def _plan_to_ros(issued: IssuedPlan) -> msg.Plan:
     message = codec_of(Plan).to_ros(issued.plan)
     message.version, message.issued_s = issued.version, float(issued.issued_s)
-    message.epoch = issued.epoch
+    message.epoch, message.closed = issued.epoch, list(issued.closed)
     message.reason, message.pois = issued.reason, [_poi_to_ros(poi) for poi in issued.pois]
     return message
 
 
 def _plan_from_ros(message: msg.Plan) -> IssuedPlan:
     plan, pois = codec_of(Plan).from_ros(message), tuple(map(_poi_from_ros, message.pois))
-    return IssuedPlan(message.version, message.issued_s, message.reason, plan, pois, message.epoch)
+    header = (message.version, message.issued_s, message.reason)
+    return IssuedPlan(*header, plan, pois, message.epoch, tuple(message.closed))
 
 
 def _prediction_to_ros(prediction: "Prediction") -> msg.GainPrediction:

@@ -10,6 +10,8 @@ from typing import Literal
 
 from dyncov_ros.arrays import Point
 from dyncov_ros.planning.plan import Plan, Stop
+from dyncov_ros.protocol.results import Result
+from dyncov_ros.scenario.closure import Closure
 from dyncov_ros.scenario.poi import Poi
 
 # A robot that waits calls the station at least this often.
@@ -148,11 +150,12 @@ class LogEntry:
     laps: tuple[Lap, ...] = ()
     events: tuple[Event, ...] = ()
     epoch: int | None = None
+    results: tuple[Result, ...] = ()
 
     @property
     def records(self) -> int:
         sections = (self.visits, self.samples, self.transmissions, self.laps, self.events)
-        return sum(map(len, sections))
+        return sum(map(len, sections)) + sum(1 + len(each.findings) for each in self.results)
 
 
 @dataclass(frozen=True, slots=True)
@@ -178,6 +181,15 @@ class ChargeState:
     full: bool = False
     dock: str = ""
     failed_dock: str = ""
+
+
+@dataclass(frozen=True, slots=True)
+class Cargo:
+    """The results that wait on a robot. Its uploads go `rate_factor` times as fast as stated."""
+
+    results: int = 0
+    size_bytes: int = 0
+    rate_factor: float = 1.0
 
 
 @dataclass(frozen=True, slots=True)
@@ -215,6 +227,10 @@ class Report:
     offer_s: float = 0.0
     pieces_wanted: tuple[int, ...] = ()
     scenario_digest: int = 0
+    cargo: Cargo = Cargo()
+    closures_id: int = 0
+    errands_done: tuple[int, ...] = ()
+    errands_failed: tuple[int, ...] = ()
 
 
 @dataclass(frozen=True, slots=True)
@@ -223,6 +239,7 @@ class Task:
 
     `leg_s` is the planned time from the end of the dwell before. `age_s` is the time since the
     last arrival that the station knows of, and `max_revisit_s` its limit, or 0 for none.
+    `max_delay_s` is that of the result, likewise.
     """
 
     stop: Stop
@@ -233,6 +250,16 @@ class Task:
     leg_s: float = 0.0
     age_s: float = 0.0
     max_revisit_s: float = 0.0
+    actions: tuple[str, ...] = ()
+    max_delay_s: float = 0.0
+
+
+@dataclass(frozen=True, slots=True)
+class Errand:
+    """A dispatch, as the robot that is to go gets it."""
+
+    id: int
+    task: Task
 
 
 @dataclass(frozen=True, slots=True)
@@ -287,6 +314,9 @@ class Ack:
     wall_offset_s: float = 0.0
     scenario_digest: int = 0
     unknown_robot: bool = False
+    errands: tuple[Errand, ...] = ()
+    closures_id: int = 0
+    closures: tuple[Closure, ...] = ()
 
     def has_heard(self, report: int) -> bool:
         return report <= self.number and bool(self.heard >> (self.number - report) & 1)
@@ -297,6 +327,7 @@ class IssuedPlan:
     """A plan as published, with the POIs that it covers and why it was made.
 
     `epoch` changes whenever the planner starts, and only plans of one epoch are in any order.
+    The `closed` POIs are shut in or cut off for now, and in no cycle.
     """
 
     version: int
@@ -305,6 +336,7 @@ class IssuedPlan:
     plan: Plan
     pois: tuple[Poi, ...]
     epoch: int = 0
+    closed: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, slots=True)
@@ -386,7 +418,17 @@ class RobotState:
 
 @dataclass(frozen=True, slots=True)
 class FleetState:
+    """What the station has learnt for the planner.
+
+    Results of `actions` have `action_bytes`, and uploads go `rate_factor` times as fast as stated.
+    `closed` has the closures that are in force.
+    """
+
     robots: tuple[RobotState, ...]
+    actions: tuple[str, ...] = ()
+    action_bytes: tuple[float, ...] = ()
+    rate_factor: float = 1.0
+    closed: tuple[Closure, ...] = ()
 
 
 @dataclass(frozen=True, slots=True)
@@ -413,6 +455,7 @@ class RobotView:
     tx_attempts: int
     tx_delivered: int
     plan_version: int = 0
+    cargo: Cargo = Cargo()
 
 
 @dataclass(frozen=True, slots=True)
@@ -423,6 +466,18 @@ class PoiView:
     visits: int
     since_s: float
     unreachable: bool
+    closed: bool = False
+
+
+@dataclass(frozen=True, slots=True)
+class DispatchView:
+    """A dispatch that `robot` is expected to reach at `eta_s`. With no robot, none can go now."""
+
+    name: str
+    x: float
+    y: float
+    robot: str
+    eta_s: float
 
 
 @dataclass(frozen=True, slots=True)
@@ -433,6 +488,9 @@ class Overview:
     robots: tuple[RobotView, ...]
     pois: tuple[PoiView, ...]
     docks_out_of_order: tuple[str, ...] = ()
+    dispatches: tuple[DispatchView, ...] = ()
+    closures: tuple[Closure, ...] = ()
+    closed_now: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, slots=True)

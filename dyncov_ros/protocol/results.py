@@ -39,6 +39,22 @@ class Finding:
 
 
 @dataclass(frozen=True, slots=True)
+class Result:
+    """What the work at a POI gave, for a robot that arrived there at `arrived_s`.
+
+    With a `failure`, that arrival is no visit, and `findings` has what was done all the same.
+    """
+
+    poi: str
+    arrived_s: float
+    x: float
+    y: float
+    yaw_rad: float
+    findings: tuple[Finding, ...] = ()
+    failure: str = ""
+
+
+@dataclass(frozen=True, slots=True)
 class WorkGoal:
     """Do `action` at `poi`, where the robot now stands. A goal with no action cancels `number`.
 

@@ -306,7 +306,7 @@ class Executor(Agent):
         saved = self._saved
         if answered and (place is not None or self._has_news):
             self._patrol.note_event("deliver", saved.at if place is None else place)
-        if answered and place:
+        if answered and place is not None:
             saved.link_search.delivered(place)
         if not answered and place is not None:
             saved.owes_report = True

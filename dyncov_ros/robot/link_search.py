@@ -34,11 +34,16 @@ class LinkSearch:
     silent_stops: int = 0
     pause_laps: int = 1
     good_stops: list[str] = field(default_factory=list)
+    relies_on_found: bool = False
 
     def heard(self, position: Point) -> None:
         self.heard_at, self.silent_stops, self.pause_laps = position, 0, 1
 
     def delivered(self, stop: str) -> None:
+        """From this stop or, without one, from a place that the search tried."""
+        self.relies_on_found = not stop
+        if not stop:
+            return
         self.good_stops = [*(s for s in self.good_stops if s != stop), stop][
             -len(_DOUBT_LAPS) + 1 :
         ]
@@ -58,9 +63,7 @@ class LinkSearch:
             good = {task.stop.poi for task in orders.tasks}.intersection(self.good_stops)
             pause_laps = max(pause_laps, _DOUBT_LAPS[len(good)])
         laps_over = self.silent_stops / len(stops) - pause_laps
-        relies = (
-            self.found and self.heard_at and math.dist(self.found, self.heard_at) < _SAME_PLACE_M
-        )
+        relies = self.found and self.relies_on_found
         if laps_over >= 0.5 or (laps_over < 0 and not relies):
             return laps_over > 0
         goal = self.found or next(iter(_goals(orders, here, link)), here)

@@ -218,7 +218,7 @@ def _outline(issued: IssuedPlan) -> object:
         (cycle.name, round(cycle.period_s), [(stop.poi, stop.position) for stop in cycle.stops])
         for cycle in issued.plan.robots
     ]
-    return issued.pois, issued.plan.status == "degraded", cycles
+    return issued.pois, issued.closed, issued.plan.status == "degraded", cycles
 
 
 def _sound(now: float, entry: LogEntry) -> LogEntry:
