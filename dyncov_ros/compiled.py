@@ -3,15 +3,17 @@
 import hashlib
 import logging
 import os
+import shutil
 import tempfile
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
-from typing import Any, TypeVar, cast
+from typing import Any, ClassVar, TypeVar, cast
 
 import numba
-from numba.core import event
+from numba.core import caching, event
 from numba.extending import register_jitable
 
 from dyncov_ros.files import cache_folder
@@ -19,6 +21,8 @@ from dyncov_ros.files import cache_folder
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _log = logging.getLogger(__name__)
 _fingerprints: dict[str, str] = {}
+# An installation may bring its kernels along. Each user's cache starts from those.
+_INSTALLED = Path(__file__).with_name("kernels")
 
 
 def kernel(function: _Function) -> _Function:
@@ -26,23 +30,66 @@ def kernel(function: _Function) -> _Function:
 
     Division by zero gives an infinity or a NaN, as in NumPy.
     """
-    folder = _kernel_folder()
-    fingerprint = _fingerprint(function)
-    # numba reads this setting while decorating; other users of numba keep their own.
-    settings: Any = numba.config
-    usual = settings.CACHE_DIR
-    settings.CACHE_DIR = str(folder / fingerprint) if folder else usual
-    try:
-        compiler = numba.njit(cache=folder is not None, nogil=True, error_model="numpy")
-        return cast(_Function, compiler(function))
-    finally:
-        settings.CACHE_DIR = usual
+    _fingerprint(function)
+    dispatcher: Any = numba.njit(nogil=True, error_model="numpy")(function)
+    if _kernel_folder() and not numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
+        _take_installed(_fingerprint(function))
+        dispatcher._cache = _Cache(function)
+    return cast(_Function, dispatcher)
+
+
+def install_kernels() -> Path:
+    """Copy the cached kernels of the loaded modules into the package, for all its users."""
+    shutil.rmtree(_INSTALLED, ignore_errors=True)
+    for fingerprint in _fingerprints.values():
+        if (cached := Path(f"{_kernel_folder()}", fingerprint)).is_dir():
+            shutil.copytree(cached, _INSTALLED / fingerprint)
+    for path in _INSTALLED.rglob("*"):
+        path.chmod(0o755 if path.is_dir() else 0o644)
+    return _INSTALLED
+
+
+def _take_installed(fingerprint: str) -> None:
+    cached = Path(f"{_kernel_folder()}", fingerprint)
+    if (_INSTALLED / fingerprint).is_dir() and not cached.exists():
+        # If another process is quicker, or the disk is full, nothing is lost.
+        with suppress(OSError), tempfile.TemporaryDirectory(dir=cached.parent) as scratch:
+            Path(shutil.copytree(_INSTALLED / fingerprint, f"{scratch}/copy")).rename(cached)
+
+
+class _Locator(caching._CacheLocator):
+    """Keeps a kernel under its fingerprint, so that a copied or reinstalled package finds it."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self._fingerprint = _fingerprint(function)
+        self._py_file = function.__code__.co_filename
+
+    def get_cache_path(self) -> str:
+        return f"{_kernel_folder()}/{self._fingerprint}"
+
+    def get_source_stamp(self) -> str:
+        return self._fingerprint
+
+    def get_disambiguator(self) -> str:
+        return numba.__version__
+
+    @classmethod
+    def from_function(cls, py_func: Callable[..., Any], py_file: str) -> "_Locator":
+        return cls(py_func)
+
+
+class _CacheImpl(caching.CompileResultCacheImpl):
+    _locator_classes: ClassVar[list[Any]] = [_Locator]  # type: ignore[misc]
+
+
+class _Cache(caching.FunctionCache):
+    _impl_class = _CacheImpl
 
 
 def is_compiled(compiled: Any) -> bool:
     """Whether a kernel has been compiled, in this process or for the cache."""
     folder, function = _kernel_folder(), compiled.py_func
-    pattern = f"{_fingerprint(function)}/*/*.{function.__name__}-*.nbi"
+    pattern = f"{_fingerprint(function)}/*.{function.__name__}-*.nbi"
     return bool(compiled.signatures or (folder and any(folder.glob(pattern))))
 
 

@@ -1,4 +1,4 @@
-"""`dyncov plan`: give each robot a cycle, stop times and TX powers."""
+"""`dyncov plan`: give each robot a cycle, stop times, TX powers and uploads."""
 
 import argparse
 import atexit

@@ -9,6 +9,7 @@ import numpy as np
 
 from dyncov_ros.arrays import Floats, Point
 from dyncov_ros.errors import InputError
+from dyncov_ros.planning.delivery import places_of
 from dyncov_ros.planning.plan import Plan
 from dyncov_ros.planning.problem import Problem, Tours
 from dyncov_ros.scenario.robot import Robot
@@ -25,9 +26,12 @@ def allotted(problem: Problem, tours: Tours, before: Tours | None = None) -> Tou
     robots, swapped = problem.scenario.robots, list(tours)
     for group in problem.vehicle_types:
         if len(group) > 1 and (before or any(robots[robot].start for robot in group)):
-            olds = [set(before[robot] if before else ()) for robot in group]
-            kept = np.array([[len(old & {*tours[giver]}) for giver in group] for old in olds])
-            stops = [[problem.places[place].position for place in tours[robot]] for robot in group]
+            olds = [set(places_of(before[robot]) if before else ()) for robot in group]
+            kept = np.array(
+                [[len(old & {*places_of(tours[giver])}) for giver in group] for old in olds]
+            )
+            routes = [places_of(tours[robot]) for robot in group]
+            stops = [[problem.places[place].position for place in route] for route in routes]
             away_m = _approaches_m(problem, [robots[robot] for robot in group], stops)
             costs = away_m - (away_m.sum() + 1) * kept - _TIE_M * np.eye(len(group))
             for taker, giver in _matched(costs):
@@ -36,7 +40,7 @@ def allotted(problem: Problem, tours: Tours, before: Tours | None = None) -> Tou
 
 
 def with_reliefs(problem: Problem, plan: Plan) -> Plan:
-    """`plan`, with the cycles of robots that have left passed to near ones that have none."""
+    """`plan`, with the cycles of robots that have left passed to near, able, free ones."""
     present = {robot.name for robot in problem.scenario.robots}
     working = {cycle.name for cycle in plan.robots if cycle.stops}
     orphans = [cycle for cycle in plan.robots if cycle.stops and cycle.name not in present]
@@ -45,7 +49,20 @@ def with_reliefs(problem: Problem, plan: Plan) -> Plan:
         return plan
     stops = [[stop.position for stop in cycle.stops] for cycle in orphans]
     away_m = _approaches_m(problem, spare, stops)
-    heirs = {orphans[cycle].name: spare[robot].name for robot, cycle in _matched(away_m)}
+    index = {place.name: number for number, place in enumerate(problem.places)}
+    barred = problem.visits["barred"][
+        [robot.name not in working for robot in problem.scenario.robots]
+    ]
+    routes = [
+        [index[s.poi] for s in cycle.stops if s.poi in index and not s.dock] for cycle in orphans
+    ]
+    unfit = np.column_stack([barred[:, route].any(axis=1) for route in routes])
+    pairs = _matched(away_m + (away_m.sum() + 1) * unfit)
+    heirs = {
+        orphans[cycle].name: spare[robot].name for robot, cycle in pairs if not unfit[robot, cycle]
+    }
+    if not heirs:
+        return plan
     cycles = [
         replace(cycle, name=heirs.get(cycle.name, cycle.name))
         for cycle in plan.robots

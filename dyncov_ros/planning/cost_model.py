@@ -28,6 +28,8 @@ SLACK = 1e-9
 MAX_LOAD = 1.0 - SLACK
 # A missing stop or a lost transmission weighs as much as a limit exceeded by this share.
 _FAULT = 0.25
+# A stop that the robot may not make outweighs all else, so that no degraded plan has one.
+_BARRED = 1e6
 _TYPICAL_TURN_RAD = 1.0
 
 
@@ -35,7 +37,8 @@ class Sums(NamedTuple):
     """`tx_power_w` is over all transmissions, and `limit_s` the least revisit limit of a POI.
 
     `charge_s_per_j` is the dock's, and 0 without one. `heard` counts the stops with a link.
-    `docked_s` is the time by which a transmission at the dock outlasts the charging.
+    `docked_s` is the time by which a transmission at the dock outlasts the charging. `barred`
+    counts the stops that this robot may not make, and `upload_j` is the radio's energy for results.
     """
 
     length_m: float
@@ -49,6 +52,8 @@ class Sums(NamedTuple):
     pois: int = 0
     heard: int = 0
     docked_s: float = 0.0
+    barred: int = 0
+    upload_j: float = 0.0
 
 
 class Lap(NamedTuple):
@@ -67,7 +72,10 @@ class Lap(NamedTuple):
 def robot_records(
     scenario: Scenario, robots: Sequence[Robot], keeps_time_reserve: bool = True
 ) -> Records:
-    """A record for each of `robots`, with the scenario's limits, as the functions here take it."""
+    """A record for each of `robots`, with the scenario's limits, as the functions here take it.
+
+    `Problem.robots` fills in what is about teams and results.
+    """
     link, driven = scenario.link, scenario.timing == "driven"
     docks = scenario.charging == "every_lap"
     motions = list(dict.fromkeys(map(motion_key, robots)))
@@ -94,7 +102,11 @@ def robot_records(
             "driving_j_per_metre": robot.moving_power_w / speed_mps + robot.energy_per_metre_j,
             "moving_power_w": robot.moving_power_w,
             "stopped_power_w": robot.stopped_power_w,
+            "resting_power_w": robot.waiting_power_w,
             "tx_duration_s": link.tx_duration_s,
+            "max_tx_power_w": robot.max_tx_power_w,
+            "storage_bytes": robot.storage_bytes * (1 + SLACK),
+            "team_size": 1,
             "max_period_s": longest_s * (1 + SLACK),
             "min_period_s": scenario.min_period_s,
             "budget_j": min(robot.energy_budget_j, battery_j) * (1 + SLACK),
@@ -111,6 +123,8 @@ def robot_records(
             "driven": driven,
             "docks": docks,
             "keeps_time_reserve": keeps_time_reserve,
+            "delivers": False,
+            "has_bulk": False,
         }
 
     rows = [fields(robot) for robot in robots]
@@ -148,7 +162,7 @@ def loaded_j(robot: Any, unloaded_s: float, load: float, unloaded_j: float) -> f
 def no_sums(robot: Any) -> Sums:
     """The sums of an empty cycle."""
     tx_power_w = 0.0 if robot["intensive"] else math.inf
-    return Sums(0.0, 0.0, 0.0, tx_power_w, math.inf, 0.0, 0.0, 0.0, 0, 0, 0.0)
+    return Sums(0.0, 0.0, 0.0, tx_power_w, math.inf, 0.0, 0.0, 0.0, 0, 0, 0.0, 0, 0.0)
 
 
 @inlined
@@ -173,6 +187,8 @@ def plus(robot: Any, sums: Sums, visit: Any, detour_m: float, sign: int) -> Sums
         sums.pois + sign * visit["poi"],
         sums.heard + sign * visit["heard"],
         sums.docked_s,
+        sums.barred + sign * visit["barred"],
+        sums.upload_j,
     )
 
 
@@ -234,7 +250,7 @@ def as_driven(legs: Legs, robot: Any, visits: Records, tour: Any) -> Sums:
 
 @inlined
 def _with(sums: Sums, margin_s: float, moves_s: float, reserve_s: float, docked_s: float) -> Sums:
-    length_m, load, _, power_w, limit_s, s_per_j, _, _, pois, heard, _ = sums
+    length_m, load, _, power_w, limit_s, s_per_j, _, _, pois, heard, _, barred, upload_j = sums
     return Sums(
         length_m,
         load,
@@ -247,6 +263,8 @@ def _with(sums: Sums, margin_s: float, moves_s: float, reserve_s: float, docked_
         pois,
         heard,
         docked_s,
+        barred,
+        upload_j,
     )
 
 
@@ -255,10 +273,15 @@ def sender(visits: Records, tour: Any) -> int:
     """The place that transmits in efficient mode: the first of those that need the least power."""
     best = tour[0]
     for place in tour:
-        one, other = visits[place], visits[best]
-        if (one["needed_power_w"], place) < (other["needed_power_w"], best):
+        if sends_before(visits, place, best):
             best = place
     return best
+
+
+@inlined
+def sends_before(visits: Records, place: int, other: int) -> bool:
+    power_w, other_w = visits[place]["needed_power_w"], visits[other]["needed_power_w"]
+    return bool(power_w < other_w or (power_w == other_w and place < other))
 
 
 @inlined
@@ -266,7 +289,7 @@ def _driving(robot: Any, sums: Sums) -> tuple[float, float]:
     """The time on the move, and the energy of that and of the radio."""
     driving_s = period_s(robot, sums.length_m, 0.0, 0.0)
     tx_power_w = sums.tx_power_w * (1.0 + robot["retry_energy_share"])
-    joules = energy_j(robot, sums.length_m, driving_s, tx_power_w)
+    joules = energy_j(robot, sums.length_m, driving_s, tx_power_w) + sums.upload_j
     return driving_s + sums.manoeuvring_s, joules + robot["moving_power_w"] * sums.manoeuvring_s
 
 
@@ -295,14 +318,17 @@ def lap_at(robot: Any, sums: Sums, shortest_s: float, round_s: float) -> Lap:
     driving_s, driving_j = _driving(robot, sums)
     stopped_w, s_per_j, reserve_s = robot["stopped_power_w"], sums.charge_s_per_j, sums.reserve_s
     period, busy_s = max(shortest_s, robot["min_period_s"], round_s), shortest_s
-    energy = driving_j + stopped_w * (period - driving_s - sums.docked_s)
-    if s_per_j > 0:
-        energy /= 1.0 + stopped_w * s_per_j
     if period > shortest_s:
         serving_s = sums.margin_s + sums.load * period
-        if s_per_j > 0 and round_s == 0:
-            energy = driving_j + stopped_w * serving_s
+        resting_w = 0.0 if s_per_j > 0 and round_s == 0 else robot["resting_power_w"]
+        rest_and_charge_s = period - driving_s - serving_s - sums.docked_s
+        energy = driving_j + stopped_w * serving_s + resting_w * rest_and_charge_s
+        energy /= 1.0 + resting_w * s_per_j
         busy_s = driving_s + serving_s + energy * s_per_j + sums.docked_s
+    else:
+        energy = driving_j + stopped_w * (period - driving_s - sums.docked_s)
+        if s_per_j > 0:
+            energy /= 1.0 + stopped_w * s_per_j
     time_s, reserve_j = reserve_s * robot["keeps_time_reserve"], reserve_s * stopped_w
     return Lap(
         sums.length_m, driving_s, period, busy_s, energy, energy * s_per_j, time_s, reserve_j
@@ -331,7 +357,7 @@ def excess(robot: Any, sums: Sums, lap: Lap, late: float) -> float:
     docked = sums.charge_s_per_j > 0
     faults = max(robot["min_stops"] - sums.pois, 0) + (robot["docks"] and not docked)
     faults += max((sums.pois + docked if robot["intensive"] else 1) - sums.heard, 0)
-    return total + _FAULT * faults
+    return total + _FAULT * faults + _BARRED * sums.barred
 
 
 @subroutine
@@ -350,8 +376,10 @@ def idle_excess(robot: Any) -> float:
 @inlined
 def note_turn(robot: Any, sums: Sums, turn: Floats) -> None:
     """Write a row for `shared_round_s`: a period, its charging time, and how that grows with it."""
-    lap, drain = lap_from(robot, sums, SLACK), robot["stopped_power_w"] * sums.charge_s_per_j
-    turn[0], turn[1], turn[2] = lap.period_s, lap.charge_s, drain / (1.0 + drain)
+    lap, resting_w = lap_from(robot, sums, SLACK), robot["resting_power_w"]
+    mean_w = resting_w + sums.load * (robot["stopped_power_w"] - resting_w)
+    growth = mean_w * sums.charge_s_per_j / (1.0 + resting_w * sums.charge_s_per_j)
+    turn[0], turn[1], turn[2] = lap.period_s, lap.charge_s, growth
 
 
 @subroutine

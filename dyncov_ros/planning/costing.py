@@ -29,12 +29,12 @@ def sums_of(problem: Problem, robot: int, tour: Tour) -> Sums:
         problem.leg_table.measure(tour)
     legs, visits = problem.leg_table.legs, problem.visits[robot]
     if problem.poi_count > _MOST_POIS_UNCOMPILED:
-        return _compiled_sums(legs, problem.robots[[robot]], visits, np.array(tour))
+        return compiled_sums(legs, problem.robots[[robot]], visits, np.array(tour))
     return add_up(legs, problem.robots[robot], visits, tour)
 
 
 @kernel
-def _compiled_sums(legs: Legs, robots: Records, visits: Records, tour: Ints) -> Sums:
+def compiled_sums(legs: Legs, robots: Records, visits: Records, tour: Ints) -> Sums:
     return add_up(legs, robots[0], visits, tour)
 
 
@@ -111,35 +111,33 @@ def cycles_of(problem: Problem, tours: Tours) -> tuple[Cycle, ...]:
     )
 
 
-def stop_of(
-    problem: Problem, tour: Tour, order: int, dwell_s: float, tx_power_w: float, revisit_s: float
-) -> Stop:
-    """The stop at `tour[order]`."""
+def stop_of(problem: Problem, tour: Tour, order: int, **figures: float) -> Stop:
+    """The stop at `tour[order]`, with its times and its power."""
     index = tour[order]
     place = problem.places[index]
+    numbers: dict[str, Any] = {key: float(value) for key, value in figures.items()}
     return Stop(
         poi=place.name,
         x=float(place.x),
         y=float(place.y),
-        dwell_s=float(dwell_s),
-        tx_power_w=float(tx_power_w),
         virtual=index in problem.virtual_pois,
         via=problem.way(tour[order - 1], index)[1:-1],
         dock=index in problem.docks,
         yaw_rad=yaw_of(place),
         station=problem.stations[index] if problem.stations else "",
-        revisit_s=float(revisit_s),
+        **numbers,
     )
 
 
 def tours_of(problem: Problem, plan: Plan) -> Tours:
-    """The plan's cycles, matched by name, without repeats and without what the problem lacks."""
+    """The plan's cycles, matched by name, without repeats and without what a robot cannot do."""
     index = {place.name: number for number, place in enumerate(problem.places)}
     stops = {cycle.name: cycle.stops for cycle in plan.robots}
     seen: set[int] = set()
     tours = []
-    for robot in problem.scenario.robots:
+    for robot, barred in zip(problem.scenario.robots, problem.visits["barred"], strict=True):
         known = [index[stop.poi] for stop in stops.get(robot.name, ()) if stop.poi in index]
+        known = [place for place in known if not barred[place]]
         kept = {place for place in known if place < problem.poi_count} - seen
         seen |= kept
         for optional in (problem.virtual_pois, problem.docks) if kept else ():
@@ -166,6 +164,7 @@ def _rounds_s(problem: Problem, tours: Tours, sums: Sequence[Any]) -> list[float
     rounds_s = np.zeros(len(tours))
     for place, dock in zip(problem.docks, problem.scenario.docks, strict=False):
         users = [robot for robot, tour in enumerate(tours) if place in tour]
+        users = np.repeat(users, problem.robots["team_size"][users].astype(int)).tolist()
         if len(users) > dock.slots:
             turns = np.zeros((len(users), 3))
             for robot, turn in zip(users, turns, strict=True):
@@ -207,9 +206,10 @@ def _cycle(
     dwells_s = visits["margin_s"] + visits["load"] * cleared * lap.period_s
     dwells_s[visits["charge_s_per_j"] > 0] = lap.charge_s
     dwells_s = np.maximum(dwells_s, problem.robots[robot]["sending_s"] * (powers_w > 0))
+    revisit_s = lap.period_s / problem.robots[robot]["team_size"]
     stops = tuple(
-        stop_of(problem, tour, order, dwells_s[order], powers_w[order], lap.period_s)
-        for order in range(len(tour))
+        stop_of(problem, tour, order, dwell_s=dwell_s, tx_power_w=power_w, revisit_s=revisit_s)
+        for order, (dwell_s, power_w) in enumerate(zip(dwells_s, powers_w, strict=True))
     )
     return Cycle(
         name=problem.scenario.robots[robot].name,
@@ -230,6 +230,8 @@ def _remarks(problem: Problem, cycles: tuple[Cycle, ...], bounded: bool) -> Iter
             f"a transmission takes {duration_s:g} s, longer than the dwell at {listed(hurried)}; "
             "the robot waits until it has sent, so its real period is longer than planned"
         )
+    if bounded and problem.parts.any() and not all(r.start for r in problem.scenario.robots):
+        yield "the site is in parts; a robot without a start was given the one that most needs it"
     if bounded and problem.scenario.virtual_pois == "auto" and not problem.intensive:
         found = counted(len(problem.virtual_pois), "virtual POI")
         yield f"the status and the lower bound refer to the {found} found on the channel map"

@@ -43,7 +43,10 @@ def nav2_gps_waypoints(scenario: Scenario, cycle: Cycle, origin: GeoPoint) -> st
 
 
 def geojson(scenario: Scenario, plan: Plan, origin: GeoPoint) -> str:
-    """A line for each robot's lap, and a point for each stop and for each dock that is none."""
+    """A line for each robot's lap, and a point for each stop and for each dock that is none.
+
+    The stops of a shared cycle stand once, with its leader.
+    """
     features = []
 
     def add(kind: str, coordinates: Any, properties: dict[str, Any]) -> None:
@@ -57,7 +60,10 @@ def geojson(scenario: Scenario, plan: Plan, origin: GeoPoint) -> str:
             *(at for stop in (*others, first) for at in (*stop.via, stop.position)),
         ]
         totals = {name: getattr(cycle, name) for name in ("length_m", "period_s", "energy_j")}
+        totals |= {"leader": cycle.leader, "offset_s": cycle.offset_s} if cycle.leader else {}
         add("LineString", _on_earth(origin, way), {"robot": cycle.name, **totals})
+        if cycle.leader not in ("", cycle.name):
+            continue
         for order, (stop, _, facts) in enumerate(_visits(scenario, cycle), 1):
             where = _on_earth(origin, [stop.position])[0]
             add("Point", where, {**facts, "robot": cycle.name, "order": order})
@@ -82,13 +88,16 @@ def _visits(scenario: Scenario, cycle: Cycle) -> Iterator[tuple[Stop, float, dic
         yaw_rad = headings.get(stop.poi)
         facts: dict[str, Any] = {"name": stop.poi, "yaw_rad": yaw_rad}
         facts |= {"dwell_s": stop.dwell_s, "tx_power_w": stop.tx_power_w}
-        more = {"station": stop.station, "dock": stop.dock, "virtual": stop.virtual}
+        more: dict[str, Any] = {"station": stop.station, "dock": stop.dock, "virtual": stop.virtual}
+        more |= {"upload_s": stop.upload_s, "delay_s": stop.delay_s}
         if stop.is_poi:
             poi = pois[stop.poi]
             facts |= {"growth_rate": poi.growth_rate, "visit_s": poi.visit_s}
             facts |= {} if poi.gain_db is None else {"gain_db": poi.gain_db}
             more["service_rate"] = dict(poi.service_rate)
-            more["max_revisit_s"] = poi.max_revisit_s if poi.max_revisit_s < math.inf else None
+            more["actions"] = list(poi.actions)
+            limits = {k: getattr(poi, k) for k in ("max_revisit_s", "max_delay_s", "max_backlog")}
+            more |= {key: limit for key, limit in limits.items() if limit < math.inf}
         facts |= {name: value for name, value in more.items() if value}
         yield stop, math.atan2(stop.y - y, stop.x - x) if yaw_rad is None else yaw_rad, facts
 

@@ -5,15 +5,20 @@ from itertools import pairwise
 
 import numpy as np
 
+from dyncov_ros.errors import InputError
 from dyncov_ros.planning.cost_model import SLACK
+from dyncov_ros.planning.delivery import rates_of
 from dyncov_ros.planning.legs import way_between
 from dyncov_ros.planning.problem import Problem
+from dyncov_ros.planning.revisit.bound import shortest_ways_m
 from dyncov_ros.planning.revisit.score import limits_s, needs_walks
-from dyncov_ros.wording import counted, listed, rounded_up
+from dyncov_ros.wording import counted, listed, rounded_up, size
 
 
 def evident_infeasibilities(problem: Problem) -> list[str]:
     """Each is a proof of infeasibility, with what would help."""
+    if reasons := unservable(problem):
+        return reasons
     radio = _unheard_pois if problem.intensive else _too_few_senders
     unheard = radio(problem)
     return [
@@ -22,7 +27,71 @@ def evident_infeasibilities(problem: Problem) -> list[str]:
         *(virtual_poi_caveat(problem) if unheard else ()),
         *_too_much_backlog(problem),
         *_too_long_a_rest(problem),
+        *_too_large_results(problem),
         *out_of_range(problem),
+    ]
+
+
+def unservable(problem: Problem) -> list[str]:
+    """The POIs that no robot may be given, by cause."""
+    scenario, barred = problem.scenario, problem.visits["barred"][:, : problem.poi_count]
+    pois = [scenario.pois[poi] for poi in np.flatnonzero(barred.all(axis=0))]
+    unsuited = [poi for poi in pois if not any(map(poi.suits, scenario.robots))]
+    names = [f"{poi.name} ({', '.join(poi.actions)})" for poi in unsuited]
+    reasons = [f"No one robot has the actions for {listed(names)}. Add them to a robot's actions."]
+    others = listed([poi.name for poi in pois if poi not in unsuited])
+    means = "a way to it, and a dock that it may use" if problem.docks else "a way to it"
+    return reasons[: len(unsuited)] + [
+        f"No robot that can do the work at {others} has {means}. See their start"
+        f"{' and docks[].robots' * bool(problem.docks)}."
+    ] * bool(others)
+
+
+def undeliverable(problem: Problem) -> list[str]:
+    """The results that are late even if the robot takes each straight to the best place for it."""
+    if not problem.delivers:
+        return []
+    scenario, rates, count = problem.scenario, rates_of(problem.scenario.link), problem.poi_count
+    sizes = np.array([scenario.expected_bytes(poi) for poi in scenario.pois])
+    apart_m, least_s = shortest_ways_m(problem), np.full(count, math.inf)
+    for robot in (robots[0] for robots in problem.vehicle_types):
+        limits, visits = problem.robots[robot], problem.visits[robot]
+        for rate in rates:
+            needed_w = problem.needed_power_w * rate["power_factor"]
+            fast = (needed_w <= limits["max_tx_power_w"] * (1 + SLACK)) & ~visits["barred"]
+            way_m = apart_m[:count].min(axis=1, where=fast, initial=math.inf)
+            needs_s = way_m * limits["seconds_per_metre"] + sizes * rate["s_per_byte"]
+            needs_s = np.where(
+                visits["barred"][:count], math.inf, needs_s + visits["margin_s"][:count]
+            )
+            least_s = np.minimum(least_s, needs_s)
+    if stranded := [
+        poi.name for poi, s in zip(scenario.pois, least_s, strict=True) if s == math.inf
+    ]:
+        return [f"No robot that can serve {listed(stranded)} has a place to upload from."]
+    shares = least_s / [scenario.delay_limit_s(poi) for poi in scenario.pois]
+    late = [poi for poi in np.argsort(-shares, kind="stable") if shares[poi] > 1 + 2 * SLACK]
+    needs = listed([f"{scenario.pois[poi].name} ({rounded_up(least_s[poi])} s)" for poi in late])
+    return [
+        f"The result of {needs} takes longer than max_delay_s, even straight from there to the "
+        "best POI, dock or virtual POI to upload from."
+    ] * bool(late)
+
+
+def _too_large_results(problem: Problem) -> list[str]:
+    scenario = problem.scenario
+    if not problem.delivers:
+        return []
+    rooms = problem.robots["storage_bytes"][:, None] * np.ones(problem.poi_count)
+    rooms[problem.visits["barred"][:, : problem.poi_count]] = 0.0
+    sizes = np.array([scenario.expected_bytes(poi) for poi in scenario.pois])
+    large = np.flatnonzero(sizes > rooms.max(axis=0))
+    if not len(large):
+        return []
+    names = listed([scenario.pois[poi].name for poi in large])
+    return [
+        f"No robot has room for the result of {names}. Raise storage_bytes to "
+        f"{size(sizes[large].max())} or more."
     ]
 
 
@@ -52,15 +121,23 @@ def out_of_range(problem: Problem) -> list[str]:
         shortfalls = []
         # On a map a way takes time to find, and the dock that looks nearest mostly settles it.
         for dock in sorted(scenario.docks, key=lambda dock: math.dist(dock.position, poi.position)):
-            way = way_between(problem.travel, dock.position, poi.position)
+            try:
+                way = way_between(problem.travel, dock.position, poi.position)
+            except InputError:
+                continue
             way_m = sum(math.dist(*part) for part in pairwise(way))
             ratios = (2 * way_m * robots["driving_j_per_metre"] + standing_j) / usable_j
+            admitted = [dock.admits(robot.name) and poi.suits(robot) for robot in scenario.robots]
+            if not any(admitted):
+                continue
+            ratios = np.where(admitted, ratios, math.inf)
             shortfalls.append((ratios.min(), ratios.argmin()))
             if ratios.min() <= 1 + SLACK:
                 break
         else:
-            ratio, robot = min(shortfalls)
-            needs_wh[poi.name] = ratio * scenario.robots[robot].battery_wh
+            # Where no dock serves this POI's robots at all, they are not planned to charge.
+            for ratio, robot in sorted(shortfalls)[:1]:
+                needs_wh[poi.name] = ratio * scenario.robots[robot].battery_wh
     if not needs_wh:
         return []
     farthest = sorted(needs_wh, key=lambda name: -needs_wh[name])
@@ -74,10 +151,15 @@ def out_of_range(problem: Problem) -> list[str]:
 def _too_long_a_rest(problem: Problem) -> list[str]:
     scenario = problem.scenario
     limit_s = float(limits_s(scenario)[0])
-    if needs_walks(scenario) or scenario.min_period_s <= limit_s:
+    if needs_walks(problem) or scenario.min_period_s <= limit_s * _most_sharing(problem):
         return []
     key = "max_period_s" if limit_s == scenario.max_period_s else "max_revisit_s"
     return [f"min_period_s is {scenario.min_period_s:g}, which is above {key}, {limit_s:g}."]
+
+
+def _most_sharing(problem: Problem) -> int:
+    """How many robots may serve one POI."""
+    return len(problem.robots) if problem.scenario.share_pois else 1
 
 
 def _fewest_pois(problem: Problem) -> int:
@@ -91,11 +173,13 @@ def _too_few_pois(problem: Problem) -> list[str]:
     if pois < fewest:
         lower = f", or lower min_stops to {pois}" if pois >= 2 else ""
         return [f"A cycle needs {fewest} POIs, and the scenario has {pois}. Add POIs{lower}."]
-    if pois >= robots * fewest or scenario.allow_idle_robots:
+    robots -= int(problem.visits["barred"][:, :pois].all(axis=1).sum())
+    if pois >= robots * fewest or scenario.allow_idle_robots or scenario.share_pois:
         return []
     return [
         f"There are too few POIs: {robots} robots need {fewest} each, and the scenario has {pois}. "
-        f"Use at most {counted(pois // fewest, 'robot')}, or set allow_idle_robots: true."
+        f"Use at most {counted(pois // fewest, 'robot')}, or set allow_idle_robots: true "
+        "or share_pois: true."
     ]
 
 
@@ -129,7 +213,7 @@ def _too_few_senders(problem: Problem) -> list[str]:
 def _too_few_places(problem: Problem, each: int) -> list[str]:
     """Whether the weakest radios are heard from too few POIs to have `each` apiece."""
     scenario, heard = problem.scenario, problem.visits["heard"]
-    if scenario.allow_idle_robots or problem.poi_count < each * len(heard):
+    if scenario.allow_idle_robots or scenario.share_pois or problem.poi_count < each * len(heard):
         return []
     weakest = [
         robot
@@ -158,7 +242,8 @@ def virtual_poi_hint(problem: Problem) -> str:
 
 def _too_much_backlog(problem: Problem) -> list[str]:
     scenario, loads = problem.scenario, problem.visits["load"][:, : problem.poi_count]
-    swamped = [poi for poi, load in zip(scenario.pois, loads.min(axis=0), strict=True) if load >= 1]
+    least = loads.min(axis=0) / _most_sharing(problem)
+    swamped = [poi for poi, load in zip(scenario.pois, least, strict=True) if load >= 1]
     if swamped:
         return [
             f"The backlog at {listed([poi.name for poi in swamped])} grows at least as fast as any "

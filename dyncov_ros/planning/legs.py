@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dyncov_ros.arrays import Floats, Point
+from dyncov_ros.arrays import Floats, Ints, Point
 from dyncov_ros.compiled import inlined, subroutine
 from dyncov_ros.planning import motion
 from dyncov_ros.scenario.poi import Dock, Place, Poi
@@ -53,7 +53,7 @@ def yaw_of(place: Place) -> float | None:
 
 def way_between(travel: Travel, start: Point, goal: Point) -> tuple[Point, ...]:
     """`travel.path`, but the same both ways where two paths are equally short."""
-    if travel.occupancy is None:
+    if travel.is_straight:
         return (start, goal)
     return _path(travel, start, goal) if start <= goal else _path(travel, goal, start)[::-1]
 
@@ -67,11 +67,16 @@ class LegTable:
     """The `legs` between some places for some robots, which fill up as they are measured."""
 
     def __init__(
-        self, travel: Travel, places: Sequence[Place], distances: Floats, robots: Sequence[Robot]
+        self,
+        travel: Travel,
+        places: Sequence[Place],
+        distances: Floats,
+        parts: Ints,
+        robots: Sequence[Robot],
     ) -> None:
-        self._travel, self._places = travel, places
+        self._travel, self._places, self._parts = travel, places, parts
         self._robots = list({motion_key(robot): robot for robot in robots}.values())
-        size = 0 if travel.occupancy is None else len(places)
+        size = 0 if travel.is_straight else len(places)
         poses = np.array([(*place.position, yaw_of(place)) for place in places], dtype=float)
         tables = np.zeros((size, size)), np.zeros((len(self._robots), size, size))
         self.legs = Legs(distances, poses, *tables)
@@ -93,7 +98,8 @@ class LegTable:
         distances, _, headings, corners_s, _ = self.legs
         any_new = False
         for one, other in pairs if headings.size else ():
-            if distances[one, other] > 0 and corners_s[0, one, other] == 0:
+            is_way = distances[one, other] > 0 and self._parts[one] == self._parts[other]
+            if is_way and corners_s[0, one, other] == 0:
                 ends = self._places[one].position, self._places[other].position
                 way = way_between(self._travel, *ends)
                 along = motion.headings(way)

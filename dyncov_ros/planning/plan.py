@@ -16,7 +16,7 @@ class Stop:
 
     A robot sends where `tx_power_w` is above 0. There it stands for `upload_s` after its dwell, to
     upload the results that it holds. `delay_s` is the time from the arrival until the station
-    holds this visit's result, and 0 where a visit gives none.
+    holds this visit's result, and 0 where the scenario leaves uploads unplanned.
     """
 
     poi: str

@@ -9,24 +9,31 @@ import numpy as np
 
 from dyncov_ros.arrays import Floats
 from dyncov_ros.errors import InputError
+from dyncov_ros.planning.access_points import with_access_points
 from dyncov_ros.planning.budget import Budget
 from dyncov_ros.planning.check import broken_limits, demands
 from dyncov_ros.planning.infeasibility import virtual_poi_hint
-from dyncov_ros.planning.problem import Problem, Tours
+from dyncov_ros.planning.problem import Problem, Tours, build_problem
 from dyncov_ros.planning.revisit.score import has_own_limits, limits_s, needs_walks, with_limits
 from dyncov_ros.planning.revisit.search import WalkSearch
-from dyncov_ros.planning.revisit.walks import cycles_along, has_repeats
+from dyncov_ros.planning.revisit.uploads import retuned
+from dyncov_ros.planning.revisit.walks import cycles_along, has_repeats, single_visits
 from dyncov_ros.planning.search.search import Search
+from dyncov_ros.planning.sharing import plan_shared
+from dyncov_ros.planning.teams import by_robot, by_team, teamed, teams_in
 from dyncov_ros.scenario.robot import JOULES_PER_WH
 from dyncov_ros.wording import listed, rounded_up
 
-# By scenario key, a value for each robot. That of `_REVISIT` is a factor on every revisit limit.
+# By scenario key, a value for each robot. Those of `_FACTORS` multiply the limit of every POI.
 _Limits = dict[str, Floats]
 
 _REVISIT, _BUDGET, _BATTERY = "max_period_s", "energy_budget_j", "battery_wh"
 _POWER, _RATE = "max_tx_power_w", "service_rate"
-_SINGLE = [(_REVISIT,), (_BUDGET,), (_BATTERY,), (_POWER,)]
-_COMBINED = [(_REVISIT, _BUDGET, _BATTERY, *more) for more in ((), (_POWER,), (_POWER, _RATE))]
+_DELAY, _BACKLOG, _STORAGE = "max_delay_s", "max_backlog", "storage_bytes"
+_FACTORS = (_REVISIT, _DELAY, _BACKLOG)
+_LIMITS = (*_FACTORS, _BUDGET, _BATTERY, _STORAGE)
+_SINGLE = [(key,) for key in (*_LIMITS, _POWER)]
+_COMBINED = [(*_LIMITS, *more) for more in ((), (_POWER,), (_POWER, _RATE))]
 _HALVINGS = 7
 _TRIALS = 16
 _AMPLE_POWER_W = 1e4
@@ -60,6 +67,7 @@ class Remedies:
 
     def _found(self, problem: Problem, budget: Budget) -> list[str]:
         finder = _Finder(problem, self._nearest, budget)
+        links = finder.better_links()
         found = [remedy] if (remedy := finder.some_pois()) else []
         found += [remedy for keys in _SINGLE if (remedy := finder.least_rise(keys))]
         for keys in _COMBINED:
@@ -67,7 +75,7 @@ class Remedies:
                 found.append(remedy)
         if not problem.intensive and any(_POWER in remedy for remedy in found):
             found[-1] += f" (or try to {virtual_poi_hint(problem)})"
-        scenario = problem.scenario
+        scenario, found = problem.scenario, found + links + finder.sharing()
         if not scenario.allow_idle_robots and finder.tours({}, allow_idle_robots=True):
             found.append("set allow_idle_robots: true")
         if scenario.min_period_s and finder.tours({}, min_period_s=0.0):
@@ -78,20 +86,33 @@ class Remedies:
         return found
 
 
+def _with_factor(problem: Problem, key: str, factor: float) -> Problem:
+    """`problem`, with every POI's limit on its delay or on its backlog times `factor`."""
+    scenario = problem.scenario
+    pois = []
+    for poi in scenario.pois:
+        own: dict[str, Any] = {key: factor * getattr(poi, key)}
+        pois.append(dataclasses.replace(poi, **own))
+    max_delay_s = scenario.max_delay_s * (factor if key == _DELAY else 1.0)
+    return problem.variant(pois=tuple(pois), max_delay_s=max_delay_s)
+
+
 class _Finder:
     """Trials under one timing. `seen` holds the last plan of each bisection."""
 
     def __init__(self, problem: Problem, nearest: Tours, budget: Budget) -> None:
         self._problem, self._nearest, self._budget = problem, nearest, budget
-        self._trial_s = min(budget.left_s / _TRIALS, 1e-3 * problem.poi_count)
+        self._trial_s = min(
+            budget.left_s / _TRIALS, 1e-3 * problem.poi_count * (1 + 4 * problem.delivers)
+        )
         self._limits_s = limits_s(problem.scenario)
-        self._headroom = _HEADROOM if problem.driven or needs_walks(problem.scenario) else 1.0
+        self._headroom = _HEADROOM if problem.driven or needs_walks(problem) else 1.0
         self.seen: list[Tours] = []
 
     def some_pois(self) -> str | None:
         """Raise the limit of the latest POI to what it gets, until the others can be on time."""
         scenario, raised_s = self._problem.scenario, self._limits_s.copy()
-        if not needs_walks(scenario):
+        if not (needs_walks(self._problem) and has_own_limits(scenario)):
             return None
         for _ in range(_MOST_POIS_NAMED):
             problem = with_limits(self._problem, raised_s)
@@ -110,6 +131,31 @@ class _Finder:
             return None
         rises = [f"{rounded_up(raised_s[poi])} (for {scenario.pois[poi].name})" for poi in named]
         return f"raise max_revisit_s to about {listed(rises)}"
+
+    def better_links(self) -> list[str]:
+        """Where results are late: the places that the map offers, and one more access point."""
+        problem, scenario, found = self._problem, self._problem.scenario, []
+        if not problem.delivers:
+            return []
+        if problem.channel and not (problem.intensive or scenario.virtual_pois or problem.docks):
+            automatic = dataclasses.replace(scenario, virtual_pois="auto")
+            wider = build_problem(automatic, problem.channel, problem.travel)
+            found += ["set virtual_pois: auto"] * self._search(wider, 2 * self._trial_s)[1]
+        needs = demands(problem, cycles_along(problem, self._nearest))
+        for poi, better in with_access_points(problem, needs.delays_s):
+            if not self._budget.spent and self._search(better, self._trial_s)[1]:
+                where = f"near {poi.name}, at ({poi.x:.1f}, {poi.y:.1f})"
+                return [*found, f"add an access point {where}, with the range of those there are"]
+        return found
+
+    def sharing(self) -> list[str]:
+        problem = self._problem
+        if problem.scenario.share_pois or len(problem.robots) == 1 or self._budget.spent:
+            return []
+        shared, share = problem.variant(share_pois=True), self._budget.part(4 * self._trial_s)
+        outcome = plan_shared(shared, "search", 0, None, share)
+        is_shared = len(teams_in(outcome.tours)) < len(outcome.tours)
+        return ["set share_pois: true"] * (outcome.fits and is_shared)
 
     def least_rise(self, keys: tuple[str, ...]) -> str | None:
         """Bisect between the present limits and ample ones, and word the result."""
@@ -143,7 +189,7 @@ class _Finder:
         problem, scenario = self._problem, self._problem.scenario
         try:
             robots = list(scenario.robots)
-            for key in limits.keys() - {_REVISIT}:
+            for key in limits.keys() - {*_FACTORS}:
                 for index, value in enumerate(limits[key].tolist()):
                     none = key == _BATTERY and math.isinf(value)
                     own: dict[str, Any] = {key: None if none else value}
@@ -153,6 +199,8 @@ class _Finder:
                 changes["max_period_s"] = factor * scenario.max_period_s
                 if has_own_limits(scenario):
                     problem = with_limits(problem, factor * self._limits_s)
+            for key in limits.keys() & {_DELAY, _BACKLOG}:
+                problem = _with_factor(problem, key, float(limits[key][0]))
             problem = problem.variant(robots=tuple(robots), **changes)
         except InputError:
             # No scenario may hold such a value, so it is no remedy.
@@ -161,22 +209,29 @@ class _Finder:
         return (problem, tours) if fits else None
 
     def _search(self, problem: Problem, seconds: float) -> tuple[Tours, bool]:
-        share, start = self._budget.part(seconds), self._nearest
-        if needs_walks(problem.scenario) or any(map(has_repeats, start)):
+        """A short search from the nearest plan, whose teams stay as they are."""
+        share, teams = self._budget.part(seconds), teams_in(self._nearest)
+        start = by_team(teams, self._nearest)
+        problem = teamed(problem, teams) if problem.scenario.share_pois else problem
+        if needs_walks(problem) or any(map(has_repeats, start)):
+            start = retuned(problem, start)
             walks = WalkSearch(problem, 0, start, limits_s(problem.scenario), math.inf)
             walks.run(share, 1, until_it_fits=True)
-            return walks.best.walks, walks.fits
-        search = Search(problem, start=start)
+            return by_robot(teams, walks.best.walks), walks.fits
+        search = Search(problem, start=single_visits(problem, start))
         if search.best.breaks_limits:
             search.improve(share)
-        return search.best.tours, not search.best.breaks_limits
+        return by_robot(teams, search.best.tours), not search.best.breaks_limits
 
     def _present(self, key: str) -> Floats:
         scenario = self._problem.scenario
-        if key == _REVISIT:
-            return np.full(
-                len(scenario.robots), 1.0 if self._limits_s.min() < math.inf else math.inf
-            )
+        if key in _FACTORS:
+            least = {
+                _REVISIT: self._limits_s.min(),
+                _DELAY: min(map(scenario.delay_limit_s, scenario.pois)),
+                _BACKLOG: min(poi.max_backlog for poi in scenario.pois),
+            }
+            return np.full(len(scenario.robots), 1.0 if least[key] < math.inf else math.inf)
         values = [getattr(robot, key) for robot in scenario.robots]
         if key == _BATTERY:
             values = [value if value and self._problem.docks else math.inf for value in values]
@@ -191,10 +246,12 @@ class _Finder:
         cycles = cycles_along(problem, tours)
         if broken_limits(problem, cycles):
             return None
-        waits_s, energies_j = demands(problem, cycles)
+        needs = demands(problem, cycles)
+        shares, energies_j = needs.shares(self._problem.scenario), needs.energies_j
         usable = np.array([1 - robot.battery_reserve for robot in problem.scenario.robots])
         used = {
-            _REVISIT: np.full(len(cycles), (waits_s / self._limits_s).max()),
+            **{key: np.full(len(cycles), shares[key]) for key in _FACTORS},
+            _STORAGE: needs.held_bytes,
             _BUDGET: energies_j,
             _BATTERY: energies_j / usable / JOULES_PER_WH,
             _POWER: [max((s.tx_power_w for s in cycle.stops), default=0) for cycle in cycles],
@@ -211,8 +268,11 @@ class _Finder:
         if key == _REVISIT and has_own_limits(scenario):
             keys = "every max_revisit_s" + " and max_period_s" * (scenario.max_period_s < math.inf)
             return f"{keys} by about {math.ceil(100 * (values[0] * headroom - 1))}%"
-        if key == _REVISIT:
-            return f"{key} to about {rounded_up(values[0] * headroom * scenario.max_period_s)}"
+        has_own_delays = any(poi.max_delay_s < math.inf for poi in scenario.pois)
+        if key == _BACKLOG or (key == _DELAY and has_own_delays):
+            return f"every {key} by about {math.ceil(100 * (values[0] * headroom - 1))}%"
+        if key in _FACTORS:
+            return f"{key} to about {rounded_up(values[0] * headroom * getattr(scenario, key))}"
         names = defaultdict(list)
         for robot, value, present in zip(scenario.robots, values, self._present(key), strict=True):
             if value > present:

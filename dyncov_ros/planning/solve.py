@@ -13,15 +13,19 @@ from dyncov_ros.errors import DyncovError, InfeasibleError, InputError, NoPlanFo
 from dyncov_ros.planning.allotment import allotted
 from dyncov_ros.planning.budget import Budget
 from dyncov_ros.planning.check import broken_limits
-from dyncov_ros.planning.costing import OPTIMALITY_GAP, is_closed, plan_from_cycles, tours_of
-from dyncov_ros.planning.infeasibility import evident_infeasibilities, virtual_poi_caveat
-from dyncov_ros.planning.optimise import search_and_prove
+from dyncov_ros.planning.costing import OPTIMALITY_GAP, is_closed, plan_from_cycles
+from dyncov_ros.planning.infeasibility import (
+    evident_infeasibilities,
+    undeliverable,
+    unservable,
+    virtual_poi_caveat,
+)
+from dyncov_ros.planning.methods import plan_apart
 from dyncov_ros.planning.options import DEFAULT_TIME_LIMIT_S, Solver
 from dyncov_ros.planning.plan import Plan
 from dyncov_ros.planning.problem import Problem, Tours
 from dyncov_ros.planning.remedies import Remedies
-from dyncov_ros.planning.revisit.minimax import Descent, least_worst_revisit
-from dyncov_ros.planning.revisit.patrol import plan_patrol
+from dyncov_ros.planning.revisit.minimax import Descent
 from dyncov_ros.planning.revisit.score import (
     Outcome,
     has_own_limits,
@@ -30,9 +34,11 @@ from dyncov_ros.planning.revisit.score import (
     score_of,
     yardsticks_s,
 )
+from dyncov_ros.planning.revisit.uploads import retuned
 from dyncov_ros.planning.revisit.walks import cycles_along, walks_of
 from dyncov_ros.planning.search.anneal import anneal
-from dyncov_ros.planning.search.search import Search
+from dyncov_ros.planning.servable import for_servable, servable
+from dyncov_ros.planning.sharing import plan_shared, suggested
 from dyncov_ros.scenario.scenario import Scenario
 
 _log = logging.getLogger(__name__)
@@ -46,6 +52,8 @@ _MOST_FAULTS_SHOWN = 3
 _LOPSIDED, _FRESHER = 1.5, 0.8
 _ALTERNATIVE_S_PER_POI, _ALTERNATIVE_S = 1.5e-3, (0.15, 0.75)
 _MOST_POIS_FOR_ALTERNATIVE = 1500
+# Shared cycles get a note if they bring the worst revisit down to this share.
+_FRESHER_IF_SHARED = 0.98
 
 
 def solve(
@@ -75,33 +83,25 @@ def solve(
         raise InputError(f"time_limit_s: must be a finite number above 0, not {time_limit_s}")
     if solver == "paper" and problem.scenario.objective == "revisit":
         raise InputError("the paper's program knows no objective: revisit; use --solver auto")
+    if solver == "paper" and problem.scenario.share_pois and len(problem.robots) > 1:
+        raise InputError("the paper's program knows no share_pois; use --solver auto")
     repeatable &= solver != "paper"
     seconds = min(time_limit_s, _MOST_REPEATABLE_S) if repeatable else time_limit_s
     budget = Budget(seconds, repeatable=repeatable, cancel=cancel)
-    if reasons := evident_infeasibilities(problem):
+    if reasons := unservable(problem) or evident_infeasibilities(servable(problem) or problem):
         raise InfeasibleError("\n  ".join(["no plan can meet the limits.", *reasons]))
-    return budget.until_ctrl_c(partial(_solve, problem, solver, seed, start, budget))
+    planner = partial(_solve, solver=solver, seed=seed, start=start, budget=budget)
+    return budget.until_ctrl_c(partial(for_servable, problem, planner))
 
 
 def attempt(
     problem: Problem, solver: Solver, seed: int, start: Plan | None, budget: Budget
 ) -> Outcome:
     """Run the method that the scenario's keys call for. It gives tours even where none fit."""
-    tours = tours_of(problem, start) if start else None
-    if solver == "paper":
-        from dyncov_ros.planning.paper_solver import solve_paper
-
-        incumbent = solve_paper(problem, budget)
-        return Outcome(incumbent.tours or (), incumbent.tours is not None, incumbent.bound_j)
-    if needs_walks(problem.scenario):
-        walks = walks_of(problem, start) if start else None
-        return plan_patrol(problem, solver, seed, walks, budget)
-    if problem.scenario.objective == "revisit":
-        return least_worst_revisit(problem, solver, seed, tours, budget)
-    search = Search(problem, seed, tours)
-    incumbent = search_and_prove(problem, search, solver, budget)
-    fits = incumbent.tours is not None
-    return Outcome(incumbent.tours or search.best.tours, fits, incumbent.bound_j)
+    walks = walks_of(problem, start) if start else None
+    if problem.scenario.share_pois and len(problem.robots) > 1:
+        return plan_shared(problem, solver, seed, walks, budget)
+    return plan_apart(problem.variant(share_pois=False), solver, seed, walks, budget)
 
 
 def plan_of(problem: Problem, outcome: Outcome) -> Plan:
@@ -133,8 +133,9 @@ def _with_revisit_bound(scenario: Scenario, plan: Plan, least_score: float) -> P
 
 def with_advice(problem: Problem, plan: Plan, budget: Budget) -> Plan:
     """`plan`, with notes on what its scenario's timing or objective leaves out."""
-    tours = walks_of(problem, plan)
+    tours = retuned(problem, walks_of(problem, plan))
     advice = (*_as_driven(problem, tours), *_if_lopsided(problem, plan, tours, budget))
+    advice += tuple(_if_shared(problem, plan, budget))
     return replace(plan, notes=(*plan.notes, *advice))
 
 
@@ -167,7 +168,8 @@ def _alternative_s(problem: Problem, budget: Budget) -> float:
 def _if_lopsided(problem: Problem, plan: Plan, tours: Tours, budget: Budget) -> Iterator[str]:
     mean_s = sum(cycle.period_s for cycle in plan.robots) / len(plan.robots)
     scenario, longest_s = problem.scenario, plan.worst_revisit_s
-    if scenario.objective != "energy" or needs_walks(scenario) or longest_s <= _LOPSIDED * mean_s:
+    is_plain = not (needs_walks(problem) or any(cycle.leader for cycle in plan.robots))
+    if scenario.objective != "energy" or not is_plain or longest_s <= _LOPSIDED * mean_s:
         return
     # A note is not worth many seconds, which is also what compiling the search would take.
     seconds, other = _alternative_s(problem, budget) * is_compiled(anneal), plan
@@ -189,6 +191,18 @@ def _if_lopsided(problem: Problem, plan: Plan, tours: Tours, budget: Budget) -> 
         )
 
 
+def _if_shared(problem: Problem, plan: Plan, budget: Budget) -> Iterator[str]:
+    scenario, seconds = problem.scenario, _alternative_s(problem, budget)
+    is_open = scenario.objective == "revisit" and not scenario.share_pois and len(plan.robots) > 1
+    if not (is_open and seconds):
+        return
+    share = budget.extra(seconds, repeatable=True)
+    for best in suggested(problem.variant(share_pois=True), 0, share)[:1]:
+        gain = 1 - best.score / (score_of(scenario, plan) or 1.0)
+        if not best.breaks_limits and gain > 1 - _FRESHER_IF_SHARED:
+            yield f"with share_pois: true, the worst revisit is about {gain:.0%} shorter, or more"
+
+
 def _explained(problem: Problem, outcome: Outcome, budget: Budget) -> Outcome:
     """Raise an error that says why there is no plan and what would help, unless that finds one."""
     proved = math.isinf(outcome.bound_j)
@@ -203,7 +217,8 @@ def _explained(problem: Problem, outcome: Outcome, budget: Budget) -> Outcome:
     if remedies.lucky_tours and not proved:
         return replace(outcome, tours=remedies.lucky_tours, fits=True)
     model = "as driven" if problem.driven else "even with ideal timing"
-    lines = [f"no plan can meet the limits, {model}.", *virtual_poi_caveat(problem)]
+    lines = [f"no plan can meet the limits, {model}.", *undeliverable(problem)]
+    lines += virtual_poi_caveat(problem)
     if not proved:
         lines = [
             f"no plan was found in time with {problem.scenario.timing} timing, though one may "

@@ -2,10 +2,11 @@
 
 import math
 import textwrap
+from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 from dyncov_ros.planning.plan import Cycle, Plan
-from dyncov_ros.wording import counted
+from dyncov_ros.wording import counted, listed, size
 
 if TYPE_CHECKING:
     from dyncov_ros.planning.trade_off import TradeOff
@@ -27,6 +28,8 @@ def plan_table(plan: Plan) -> str:
     }
     if plan.timing == "driven" or not any(columns["driven s"]):
         del columns["driven s"]
+    uploads_s = [sum(stop.upload_s for stop in cycle.stops) for cycle in cycles]
+    columns |= {"upload s": uploads_s} if any(uploads_s) else {}
     rows = [["robot", *columns]]
     rows += [[c.name, *(_number(v[i]) for v in columns.values())] for i, c in enumerate(cycles)]
     legend = "* transmits" + ", @ to" * any(s.station for cycle in cycles for s in cycle.stops)
@@ -38,7 +41,7 @@ def plan_table(plan: Plan) -> str:
         first, *rest = textwrap.wrap(route, max(_WIDTH - len(start), 30), break_on_hyphens=False)
         lines += [start + first, *(" " * len(start) + line for line in rest)]
     notes = (note if note.startswith("warning: ") else f"note: {note}" for note in plan.notes)
-    return "\n".join([*lines, "", *_verdict(plan), *map(_printable, notes)])
+    return "\n".join([*lines, "", *_verdict(plan), *_promises(plan), *map(_printable, notes)])
 
 
 def trade_off_table(found: "TradeOff") -> str:
@@ -80,7 +83,22 @@ def _aligned(rows: list[list[str]]) -> list[str]:
     ]
 
 
+def _promises(plan: Plan) -> Iterator[str]:
+    """How soon results get home, and how soon commands get out."""
+    slowest = max((s for c in plan.robots for s in c.stops), key=lambda s: s.delay_s, default=None)
+    if slowest and slowest.delay_s:
+        held = max(cycle.held_bytes for cycle in plan.robots)
+        line = f"worst delay {_number(slowest.delay_s, 5)} s, at {slowest.poi}"
+        yield _printable(line + f"; a robot holds up to {size(held)}" * bool(held))
+    away = sorted((c for c in plan.robots if c.out_of_reach_s), key=lambda c: -c.out_of_reach_s)
+    if away:
+        spans = [f"{_number(cycle.out_of_reach_s, 3)} s ({cycle.name})" for cycle in away]
+        yield f"out of reach for up to {listed(spans)}"
+
+
 def _route(cycle: Cycle) -> str:
+    if cycle.leader not in ("", cycle.name):
+        return f"follows {cycle.leader}, {_number(cycle.offset_s)} s behind"
     names = [
         stop.poi + ("*" + f"@{stop.station}" * bool(stop.station)) * (stop.tx_power_w > 0)
         for stop in cycle.stops

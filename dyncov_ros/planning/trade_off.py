@@ -8,6 +8,7 @@ from itertools import count
 import numpy as np
 
 from dyncov_ros.planning.budget import Budget
+from dyncov_ros.planning.infeasibility import unservable
 from dyncov_ros.planning.plan import Plan
 from dyncov_ros.planning.problem import Problem
 from dyncov_ros.planning.revisit.score import (
@@ -58,6 +59,8 @@ def trade_off(problem: Problem, own: Plan | None, seed: int, budget: Budget) -> 
 
     def search(variant: Problem, start: Plan | None, cap: float = math.inf) -> Plan | None:
         share = budget.part(budget.left_s / next(searches_left))
+        if unservable(variant):
+            return None
         outcome = attempt(_capped(variant, cap), "search", seed, start, share)
         return plan_of(variant, Outcome(outcome.tours, True)) if outcome.fits else None
 

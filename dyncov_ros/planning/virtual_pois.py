@@ -7,7 +7,9 @@ import numpy as np
 
 from dyncov_ros.arrays import Floats
 from dyncov_ros.planning.cost_model import robot_records
+from dyncov_ros.planning.delivery import plans_uploads, rates_of
 from dyncov_ros.planning.gain_map import GainMap
+from dyncov_ros.planning.parts import within_reach
 from dyncov_ros.scenario.poi import Place
 from dyncov_ros.scenario.scenario import Scenario
 from dyncov_ros.site.travel import Travel
@@ -26,13 +28,14 @@ def find_virtual_pois(scenario: Scenario, channel: GainMap, travel: Travel) -> t
     pois = np.array([poi.position for poi in scenario.pois], dtype=float)
     stations = scenario.link.station_positions(channel.station_positions)
     points = _candidates(pois, np.array(list(stations.values()), dtype=float).reshape(-1, 2))
-    points = points[travel.reachable(scenario.pois[0].position, points)]
+    points = points[within_reach(travel, scenario.pois, points)]
     if not len(points):
         return ()
     power_w = scenario.link.needed_power_w(channel.predict(points).safe_gain_db)
     anchors = pois[_spread(pois, _MAX_ANCHORS)]
     away_m = np.linalg.norm(anchors[:, None] - points, axis=2)
     chosen: set[int] = set()
+    factors = rates_of(scenario.link)["power_factor"] if plans_uploads(scenario) else np.zeros(0)
     for robot, rates in zip(scenario.robots, robot_records(scenario, scenario.robots), strict=True):
         heard = np.flatnonzero(power_w <= robot.max_tx_power_w)
         if not len(heard):
@@ -43,9 +46,12 @@ def find_virtual_pois(scenario: Scenario, channel: GainMap, travel: Travel) -> t
         for detour in (2.0, 0.2):
             chosen.update(heard[(detour * joules_per_metre * away_m[:, heard] + radio_j).argmin(1)])
         chosen.update(heard[away_m[:, heard].argmin(axis=1)])
+        for factor in factors:
+            fast = np.flatnonzero(factor * power_w <= robot.max_tx_power_w)
+            chosen.update(fast[away_m[:, fast].argmin(axis=1)] if len(fast) else ())
     # With nothing in reach, the best place still tells the user how much power is missing.
     found = points[sorted(chosen or {int(power_w.argmin())})]
-    kept = found[_spread(found, max(_FEWEST_KEPT, 4 * len(scenario.robots)))]
+    kept = found[_spread(found, max(_FEWEST_KEPT, 4 * len(scenario.robots)) * (1 + len(factors)))]
     taken = {poi.name for poi in scenario.pois}
     places = []
     for x, y in sorted(kept.tolist()):

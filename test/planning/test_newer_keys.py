@@ -90,10 +90,10 @@ def test_search_bound_and_proof_agree_with_trying_every_order(seed):
 @pytest.mark.parametrize("poi_count", [12, 90])
 def test_corners_on_a_map_count_also_on_legs_that_were_not_measured_at_first(poi_count):
     class Streets(Travel):
-        occupancy = object()
+        is_straight = False
 
-        def distances(self, places):
-            points = np.array([place.position for place in places])
+        def lengths(self, points):
+            points = np.array(points)
             return np.abs(points[:, None] - points).sum(axis=2)
 
         def path(self, start, goal):

@@ -96,6 +96,8 @@ def _lap_j(scenario, robot, stops, virtual):
     pois = [stop for stop in stops if isinstance(stop, Poi)]
     dock = next((stop for stop in stops if isinstance(stop, Dock)), None)
     power_w = {stop.name: link.needed_power_w(stop.gain_db) for stop in stops}
+    if not all(poi.suits(robot) for poi in pois) or (dock and not dock.admits(robot.name)):
+        return math.inf
     if scenario.mode == "intensive":
         senders = [s for s in stops if s is not dock or power_w[s.name] <= robot.max_tx_power_w]
     else:
@@ -132,7 +134,7 @@ def _lap_j(scenario, robot, stops, virtual):
         period_s, last_s = max(busy_s, scenario.min_period_s), period_s
         if max(busy_s + reserve_s, period_s) > min(1e7, *map(scenario.revisit_limit_s, pois)):
             return math.inf
-    energy_j += 0.0 if dock else robot.stopped_power_w * (period_s - busy_s)
+    energy_j += 0.0 if dock else robot.waiting_power_w * (period_s - busy_s)
     most_j = min(robot.energy_budget_j, robot.usable_battery_j if dock else math.inf)
     fits = energy_j + robot.stopped_power_w * reserve_s <= most_j
     return robot.weight * energy_j if fits else math.inf

@@ -62,6 +62,7 @@ class CycleClasses:
         radio_j = energy_j(robots, 0.0, 0.0, visits["tx_power_w"])
         radio_j[~visits["heard"]] = math.inf
         self._stops_j = energy_j(robots, 0.0, self._margins_s, 0.0)
+        self._stops_j[visits["barred"][:count]] = math.inf
         if problem.intensive:
             self._stops_j += radio_j[:count]
             self._roots_j = np.zeros_like(self._stops_j)

@@ -21,7 +21,6 @@ from dyncov_ros.planning.budget import Budget
 from dyncov_ros.planning.cost_model import energy_j, period_s
 from dyncov_ros.planning.motion import ramps_s
 from dyncov_ros.planning.problem import Problem, Tours
-from dyncov_ros.site.travel import Travel
 
 _LOAD_STEPS = 2000
 _MOST_STEPS_IN_ALL = 20_000
@@ -50,7 +49,7 @@ def fleet_bound_j(problem: Problem, tours: Tours, budget: Budget) -> float:
 def _resting_bound_j(problem: Problem, length_m: float) -> float:
     """Without docks, a robot draws some power for min_period_s whatever it does meanwhile."""
     robots = problem.robots
-    idle_w = np.minimum(robots["stopped_power_w"], robots["moving_power_w"]) * (not problem.docks)
+    idle_w = np.minimum(robots["resting_power_w"], robots["moving_power_w"]) * (not problem.docks)
     per_metre_j = robots["driving_j_per_metre"] - idle_w * robots["seconds_per_metre"]
     working = np.min if problem.scenario.allow_idle_robots else np.sum
     idle_j = working(robots["weight"] * idle_w * robots["min_period_s"])
@@ -65,9 +64,9 @@ def _dock_distances_m(problem: Problem) -> Floats:
 
 def _ceiling_j(problem: Problem) -> float:
     """The most that any plan within the limits can cost."""
-    robots, limit_s = problem.robots, problem.robots["max_period_s"][0]
+    robots, limit_s = problem.robots, problem.robots["max_period_s"]
     most_j = robots["budget_j"]
-    if math.isfinite(limit_s):
+    if np.isfinite(limit_s).all():
         driving_w = robots["driving_j_per_metre"] / robots["seconds_per_metre"]
         radio_j = robots["tx_duration_s"] * problem.visits["tx_power_w"].sum(axis=1)
         lap_j = np.maximum(robots["stopped_power_w"], driving_w) * limit_s + radio_j * (
@@ -90,6 +89,7 @@ def _at_the_stops_j(problem: Problem, apart: Floats) -> float:
             nearest_m * robots["seconds_per_metre"], robots["full_ramps_s"]
         )
         stops_j += robots["weight"] * robots["moving_power_w"] * (ramps + robots["stop_overhead_s"])
+    stops_j[visits["barred"][:, :count]] = math.inf
     if problem.intensive:
         return float((stops_j + radio_j[:, :count]).min(axis=0).sum())
     senders = np.min if problem.scenario.allow_idle_robots else np.sum
@@ -127,7 +127,7 @@ def _priced_bound_j(problem: Problem, totals: Floats) -> float:
     heaviest = np.minimum(problem.visits["load"][vehicle_types].sum(axis=1), 1.0)[:, None]
     step_count = min(_LOAD_STEPS, _MOST_STEPS_IN_ALL // len(vehicle_types))
     steps = np.linspace(0, 1, step_count + 1) * heaviest
-    loads, growth = steps[:, :-1], steps[:, 1:] * np.array(fastest)[:, None]
+    loads, growth = steps[:, :-1], steps[:, 1:] * np.array(fastest)[:, None] * robots["team_size"]
     seconds_per_m = period_s(robots, 1.0, loads, 0.0)
     joules_per_m = energy_j(robots, 1.0, seconds_per_m, 0.0)
     longest_m = robots["max_period_s"] / seconds_per_m
@@ -165,7 +165,7 @@ def poi_distances(problem: Problem) -> Floats:
     count = problem.poi_count
     apart = problem.distances[:count, :count]
     # Only paths on a map can be a little longer than a detour.
-    if type(problem.travel) is not Travel:
+    if not problem.travel.is_straight:
         for virtual in problem.distances[count:, :count]:
             apart = np.minimum(apart, virtual[:, None] + virtual)
     return apart
@@ -176,8 +176,8 @@ def least_length_m(problem: Problem, apart: Floats, known_m: float, budget: Budg
     scenario, count = problem.scenario, problem.poi_count
     min_stops, docks_m = int(problem.robots["min_stops"][0]), _dock_distances_m(problem)
     most = min(len(scenario.robots), count // min_stops)
-    fewest, radial_m = 1 if scenario.allow_idle_robots else most, 0.0
-    if problem.docks:
+    fewest, radial_m = 1 if scenario.allow_idle_robots or scenario.share_pois else most, 0.0
+    if problem.docks and not scenario.share_pois:
         # A cycle's load is below 1, and it goes out to its farthest POI and back.
         loads = problem.visits["load"][:, :count].min(axis=0)
         fewest, radial_m = max(fewest, min(math.ceil(loads.sum()), most)), 2 * loads @ docks_m

@@ -113,6 +113,7 @@ def graph_of(problem: Problem, robot: int, scale: float, periods_s: Floats) -> G
     _set_progress(problem, limits, stops, metre, leg_m)
     if problem.intensive:
         stops["progress"][~visits["heard"]] = np.inf
+    stops["progress"][visits["barred"]] = np.inf
 
     def arcs_of(lengths_m: Floats, lost_s: Floats) -> Records:
         arcs = np.zeros(lengths_m.shape, dtype=_ARC)
@@ -163,7 +164,7 @@ def _stops_and_roots(
     powers_w = np.where(np.isfinite(powers_w), powers_w, 0.0)
     for part, sends in ((stops, problem.intensive), (roots, not problem.intensive)):
         part["joules"] = energy_j(limits, 0.0, part["seconds"], powers_w * sends)
-    roots["joules"][~can_be_root] = np.inf
+    roots["joules"][~can_be_root | visits["barred"]] = np.inf
     return stops, roots
 
 
@@ -188,7 +189,8 @@ def _charge_and_rest(
     elif resting:
         # Some power is drawn for at least min_period_s, whatever the robot does meanwhile.
         used = moves if problem.driven else moves[:1]
-        idle_w = min(stopped_w, *(move["joules"][0] / move["seconds"][0] for move in used))
+        resting_w = limits["resting_power_w"][0]
+        idle_w = min(resting_w, *(move["joules"][0] / move["seconds"][0] for move in used))
         for part in (stops, roots, *moves):
             part["joules"] = np.maximum(part["joules"] - idle_w * part["seconds"], 0.0)
         roots["joules"] += idle_w * rest_s

@@ -54,7 +54,7 @@ def _choose(pool: Pool, poi_count: int, fleet: list[int], gap: float, budget: Bu
         return Outcome(bound=math.inf)
     if size > _SMALL_POOL:
         share = budget.part(budget.left_s / 3 if size <= _LARGEST_MILP else math.inf)
-        outcome = share.counted([partial(_combine, pool, poi_count, fleet, gap)])[0]
+        outcome = share.counted([partial(combine, pool, poi_count, fleet, gap)])[0]
     if outcome.bound > -math.inf or size > _LARGEST_MILP or budget.spent:
         return outcome
     build = partial(
@@ -74,7 +74,7 @@ def _choose(pool: Pool, poi_count: int, fleet: list[int], gap: float, budget: Bu
     return Outcome(solved.chosen or outcome.chosen, solved.bound)
 
 
-def _combine(pool: Pool, poi_count: int, fleet: list[int], gap: float, counter: Ints) -> Outcome:
+def combine(pool: Pool, poi_count: int, fleet: list[int], gap: float, counter: Ints) -> Outcome:
     keys = pool.sets[:, 0] ^ (pool.sets[:, 1] << 1)
     by_key = np.argsort(keys, kind="stable")
     chosen = np.full(sum(fleet), -1)

@@ -12,9 +12,18 @@ import numpy as np
 from dyncov_ros.arrays import Floats, Ints
 from dyncov_ros.compiled import inlined, kernel, subroutine
 from dyncov_ros.planning.cost_model import Records, idle_excess
+from dyncov_ros.planning.delivery import place_of
 from dyncov_ros.planning.legs import Legs
-from dyncov_ros.planning.revisit.moves import copy, find, reorder, schedule, tidy, without
-from dyncov_ros.planning.revisit.walks import EXACT, Timetable, time_walk
+from dyncov_ros.planning.revisit.moves import (
+    change_uploads,
+    copy,
+    find,
+    reorder,
+    schedule,
+    tidy,
+    without,
+)
+from dyncov_ros.planning.revisit.timing import EXACT, Timetable, time_walk
 from dyncov_ros.planning.search.state import NOBODY, Rng, below, uniform
 
 # Costs are in legs. `breach` is how far the limits are passed, and `score` as in `score.py`.
@@ -42,6 +51,8 @@ _ROUGH = 5e-3
 _STEP_WORK = 30
 
 _LONGEST_STRING = 4
+# Of the changes to one walk, the share that are about its uploads.
+_UPLOAD_SHARE = 0.2
 _ROUNDING = 1e-10
 
 
@@ -131,9 +142,9 @@ def _step(instance: Instance, state: State, control: Any) -> bool:
         robot, walk = other if trial else one, state.walks[robots + trial]
         routes[robot]["size"] = copy(walk, state.walks[robot], routes[robots + trial]["size"])
         _price(instance, state, control, robot, robot, EXACT, 0.0)
-        for place in walk[: routes[robot]["size"]]:
-            if place < len(state.owners):
-                state.owners[place] = robot
+        for call in walk[: routes[robot]["size"]]:
+            if place_of(call) < len(state.owners):
+                state.owners[place_of(call)] = robot
     return True
 
 
@@ -150,23 +161,28 @@ def _rework(
     rng, row, count = state.rng, len(instance.robots), len(state.owners)
     walk, draw = state.walks[row], uniform(rng)
     size = copy(state.walks[robot], walk, state.routes[robot]["size"])
-    if draw < 0.05 and len(instance.visits[robot]) > count:
+    limits, visits = instance.robots[robot], instance.visits[robot]
+    if limits["delivers"] and uniform(rng) < _UPLOAD_SHARE:
+        virtual = count + below(rng, instance.virtual_pois) if instance.virtual_pois else poi
+        data = instance.legs.distances, limits, visits, state.table.rates
+        size = change_uploads(rng, *data, walk, size, poi, virtual)
+    elif draw < 0.05 and len(visits) > count:
         # The dock moves, and the virtual POI goes, moves or gives way to another.
-        extra = count + below(rng, len(instance.visits[robot]) - count)
+        extra = count + below(rng, len(visits) - count)
         is_virtual, is_wanted = extra < count + instance.virtual_pois, False
         for order in range(size):
-            place = walk[order]
+            place = place_of(walk[order])
             if place >= count and is_virtual == (place < count + instance.virtual_pois):
                 size, is_wanted = without(walk, size, place), True
                 extra = extra if is_virtual and below(rng, 2) else place
                 break
         if (is_virtual and below(rng, 4)) or (is_wanted and not is_virtual):
             size = _schedule(instance, state, control, robot, walk, size, extra)
-    elif draw > 0.998 and 2 * size < len(walk) and instance.robots[robot]["min_period_s"] > 0:
+    elif draw > 0.998 and 2 * size < len(walk) and limits["min_period_s"] > 0:
         # A rest that would make a POI late is better spent on going round again.
         for order in range(size):
             walk[size] = walk[order]
-            size += walk[order] < count
+            size += place_of(walk[order]) < count
     elif draw > 0.93 or near == NOBODY:
         size = _schedule(instance, state, control, robot, walk, without(walk, size, poi), poi)
     else:
@@ -195,26 +211,29 @@ def _exchange(
         length = 1 + below(rng, min(sizes[0], 3 * _LONGEST_STRING))
     first = find(rng, source, sizes[0], poi)
     for offset in range(min(length, sizes[0])):
-        place, before = source[(first + offset) % sizes[0]], left
-        if place < count and taken < len(taker) - 2:
+        place, before = place_of(source[(first + offset) % sizes[0]]), left
+        if place < count and taken < len(taker) - 2 and not instance.visits[other, place]["barred"]:
             left = without(giver, left, place)
             if left < before:
                 taken = _schedule(instance, state, control, other, taker, taken, place)
     if is_swap:
         left = _schedule(instance, state, control, one, giver, left, near)
     has_pois = False
-    for place in giver[:left]:
-        has_pois |= place < count
+    for call in giver[:left]:
+        has_pois |= place_of(call) < count
     state.routes[row]["size"], state.routes[row + 1]["size"] = left * has_pois, taken
 
 
 @subroutine
 def _adopt(instance: Instance, state: State, control: Any, poi: int) -> None:
-    """Give `poi` to the robot of the nearest POI that has one."""
+    """Of the robots that can serve `poi`, give it to the one that has the nearest POI."""
     robot, least_m = 0, math.inf
+    while robot + 1 < len(instance.robots) and instance.visits[robot, poi]["barred"]:
+        robot += 1
     for other in range(len(state.owners)):
-        if state.owners[other] != NOBODY and instance.legs.distances[poi, other] < least_m:
-            robot, least_m = state.owners[other], instance.legs.distances[poi, other]
+        owner, away_m = state.owners[other], instance.legs.distances[poi, other]
+        if owner != NOBODY and away_m < least_m and not instance.visits[owner, poi]["barred"]:
+            robot, least_m = owner, away_m
     route, walk = state.routes[robot], state.walks[robot]
     limits, visits = instance.robots[robot], instance.visits[robot]
     route["size"] = schedule(
@@ -231,6 +250,7 @@ def _schedule(
     if place < len(state.owners):
         limit_s = min(visits[place]["max_period_s"], _aim(control) * instance.yardsticks[place])
         limit_s *= state.routes[robot]["driving"] * (0.85 + 0.3 * uniform(state.rng))
+        limit_s = limit_s if instance.robots[robot]["team_size"] == 1 else math.inf
     distances, limits = instance.legs.distances, instance.robots[robot]
     return schedule(state.rng, distances, limits, visits, walk, size, place, max(limit_s, 1e-9))
 
@@ -267,20 +287,24 @@ def _price(
     busy = energy = penalty = score = fee = load = 0.0
     breach = idle_excess(limits)
     if len(walk):
-        lap, breach = time_walk(instance.legs, limits, visits, walk, state.table, tolerance)
+        lap, breach = time_walk(instance.legs, limits, visits, walk, state.table, tolerance, 0.0)
         busy, energy = lap.busy_s / control["leg_s"], limits["weight"] * lap.energy_j
     if breach > 0:
         penalty = state.prices[count + robot] * (breach + _LATE_FEE) * max(count, 20)
         state.prices[count + robot] += rise + 0.5 * rise * state.prices[count + robot]
         state.prices[count + robot] = min(state.prices[count + robot], 1e6)
     for order in range(len(walk)):
-        poi, stop = walk[order], state.table.stops[order]
+        poi, stop = place_of(walk[order]), state.table.stops[order]
         if poi < count:
-            limit_s, yardstick_s = visits[poi]["max_period_s"], instance.yardsticks[poi]
+            limit_s = visits[poi]["max_period_s"]
+            yardstick_s = instance.yardsticks[poi] * limits["team_size"]
             late_s = stop["revisit_s"] + stop["reserve_s"] - limit_s
             if late_s > 0:
                 breach += late_s / limit_s * (1.0 + late_s / limit_s)
             late_s = max(late_s, stop["revisit_s"] - aim * yardstick_s)
+            if stop["overdue_s"] > 0:
+                breach += stop["strain"] * (stop["strain"] - 1.0)
+                late_s = max(late_s, 0.0) + stop["overdue_s"]
             if late_s > 0:
                 penalty += state.prices[poi] * (late_s / control["leg_s"] + _LATE_FEE)
                 state.prices[poi] += rise

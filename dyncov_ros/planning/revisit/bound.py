@@ -8,7 +8,6 @@ from dyncov_ros.arrays import Floats
 from dyncov_ros.planning.budget import Budget
 from dyncov_ros.planning.problem import Problem, Tours
 from dyncov_ros.planning.proof.fleet_bound import least_length_m, poi_distances
-from dyncov_ros.site.travel import Travel
 
 _THRESHOLDS = 8
 _MOST_PLACES_CLOSED = 500
@@ -24,25 +23,28 @@ def least_score(
     """
     apart = shortest_ways_m(problem)[: problem.poi_count, : problem.poi_count]
     visits, speeds = problem.visits[:, : problem.poi_count], 1 / problem.robots["seconds_per_metre"]
+    sizes = problem.robots["team_size"]
+    # The most robots that may take turns at one POI, and the speed of them all together.
+    turns, fleet_mps = sizes.sum() if problem.scenario.share_pois else sizes.max(), sizes @ speeds
     fixed_s = visits["margin_s"].min(axis=0)
     # A robot that stands forgoes this much of its way.
     fixed_m = (speeds[:, None] * visits["margin_s"]).min(axis=0)
     nearest_m = np.array([np.delete(row, poi).min() for poi, row in enumerate(apart)])
     # A POI waits while its robot goes to another and back. A lone robot has to go to every one.
     trip_m = apart.max(axis=1) if len(speeds) == 1 else nearest_m
-    scores = [((2 * trip_m / speeds.max() + fixed_s + fixed_s.min()) / yardsticks).max()]
+    scores = [((2 * trip_m / speeds.max() + fixed_s + fixed_s.min()) / yardsticks).max() / turns]
 
     # Each visit takes its time, and the way from the place before it.
     count = problem.poi_count
     approach_m = np.minimum(nearest_m, problem.distances[count:, :count].min(0, initial=math.inf))
-    free_mps = speeds.sum() - (speeds[:, None] * visits["load"]).min(axis=0).sum()
+    free_mps = fleet_mps - ((sizes * speeds)[:, None] * visits["load"]).min(axis=0).sum()
     if free_mps > 0:
         scores.append(((approach_m + fixed_m) / yardsticks).sum() / free_mps)
 
     # Within the longest revisit of any POIs, the robots go once round them all.
     known_m = sum(map(problem.length_m, tours))
     round_m = least_length_m(problem, apart, known_m, budget) + fixed_m.sum()
-    driving_mps = speeds.sum() if repeats or free_mps <= 0 else free_mps
+    driving_mps = fleet_mps if repeats or free_mps <= 0 else free_mps
     scores.append(round_m / driving_mps / yardsticks.max())
     thresholds = np.unique(yardsticks[np.isfinite(yardsticks)])
     for threshold in thresholds[:: -(len(thresholds) // _THRESHOLDS + 1)]:
@@ -51,15 +53,15 @@ def least_score(
             among = apart if len(urgent) == count else apart[np.ix_(urgent, urgent)]
             round_m = _forest_m(among, len(speeds)) + fixed_m[urgent].sum()
             pair_s = 2 * (_spacing_m(among, len(speeds) + 1) / speeds.max() + fixed_s[urgent].min())
-            scores.append(max(round_m / speeds.sum(), pair_s) / threshold)
+            scores.append(max(round_m / fleet_mps, pair_s / turns) / threshold)
     if not repeats:
-        scores.append(problem.scenario.min_period_s / yardsticks.min())
+        scores.append(problem.scenario.min_period_s / yardsticks.min() / turns)
     return float(max(scores)) * (1 - 1e-9)
 
 
 def shortest_ways_m(problem: Problem) -> Floats:
     """Distances that no detour by other places undercuts, as one on a map may by a little."""
-    if type(problem.travel) is Travel:
+    if problem.travel.is_straight:
         return problem.distances
     if len(problem.places) > _MOST_PLACES_CLOSED:
         return poi_distances(problem)

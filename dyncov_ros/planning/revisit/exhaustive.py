@@ -6,10 +6,10 @@ length allowed, what is proved holds for walks of any length.
 
 import math
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
-from itertools import combinations
+from itertools import chain, combinations
 from typing import Any
 
 import numpy as np
@@ -18,18 +18,21 @@ from dyncov_ros.arrays import Floats, Ints
 from dyncov_ros.compiled import inlined, kernel, subroutine
 from dyncov_ros.planning.budget import ALLOWED, DONE, Budget
 from dyncov_ros.planning.cost_model import SLACK, Records
+from dyncov_ros.planning.delivery import nth_way, ways_to_send
 from dyncov_ros.planning.legs import Legs, leg_manoeuvre
 from dyncov_ros.planning.problem import Problem, Tour, Tours
 from dyncov_ros.planning.revisit.bound import shortest_ways_m
-from dyncov_ros.planning.revisit.walks import EXACT, Timetable, new_timetable, time_walk
+from dyncov_ros.planning.revisit.timing import EXACT, Timetable, new_timetable, time_walk
 
 MOST_POIS = 10
+# With uploads, every set of virtual POIs is tried, and every way of sending at each stop.
+_MOST_PLACES_WITH_UPLOADS = 8
 _BETTER = 1 - 1e-7
 _NODE_STEPS, _WORK_STEPS, _CALL_STEPS = 15, 3, 10_000
 # A stop of the walk being grown. Times and energy are the least that they can be on leaving it.
 _NODE = np.dtype(
     [
-        *((key, "i8") for key in ("member", "unseen")),
+        *((key, "i8") for key in ("member", "unseen", "way")),
         *((key, "f8") for key in ("clock_s", "energy_j", "facing", "arrived_s", "left_s")),
     ]
 )
@@ -51,6 +54,8 @@ class Verdict:
 
 
 def is_small(problem: Problem) -> bool:
+    if problem.delivers and len(problem.places) > _MOST_PLACES_WITH_UPLOADS:
+        return False
     return problem.poi_count <= MOST_POIS and not problem.docks
 
 
@@ -156,26 +161,32 @@ class _Grower:
         best = np.zeros(1, _BEST)
         best["score"] = score * (_BETTER if by_score else 1 + SLACK)
         best["energy_j"] = math.inf if energy_j is None else energy_j / limits["weight"]
-        if problem.intensive and not visits["heard"][robot, pois].all():
+        is_unheard = problem.intensive and not visits["heard"][robot, pois].all()
+        if is_unheard or visits["barred"][robot, pois].any():
             return math.inf, (), False
         # The least urgent POI comes first, since a walk has the fewest rotations that begin there.
         pois = sorted(pois, key=lambda poi: -visits["max_period_s"][robot, poi])
-        own_w = problem.needed_power_w[pois].min()
-        extras = [
-            [place] for place in problem.virtual_pois if problem.needed_power_w[place] < own_w
-        ]
         is_cut = False
-        for places in (pois + extra for extra in [[], *extras]):
+        for places in ([*pois, *extra] for extra in self._virtual_stops(robot, pois)):
             if visits["heard"][robot, places].any():
                 is_cut |= self._grown(limits, robot, places, by_score, best)
         walk = tuple(self._walks[1, : best["size"].item()].tolist())
         value = best["score"] / _BETTER if by_score else best["energy_j"] * limits["weight"]
         return value.item(), walk, is_cut
 
+    def _virtual_stops(self, robot: int, pois: list[int]) -> Iterator[tuple[int, ...]]:
+        """Each set of virtual POIs that a walk over `pois` may have a use for."""
+        problem, powers_w = self._problem, self._problem.needed_power_w
+        useful = [p for p in problem.virtual_pois if not problem.visits["barred"][robot, p]]
+        if not problem.delivers:
+            useful = [place for place in useful if powers_w[place] < powers_w[pois].min()]
+        most = len(useful) if problem.delivers else 1
+        return chain.from_iterable(combinations(useful, count) for count in range(most + 1))
+
     def conflicts(self, robot: int, score: float) -> list[int]:
         """As bit masks, the pairs of POIs that make each other late even with no others."""
         limits, masks = self._problem.robots[robot].copy(), []
-        limits["budget_j"] = math.inf
+        limits["budget_j"], limits["delivers"], limits["team_size"] = math.inf, False, 1
         for one, other in combinations(range(self._problem.poi_count), 2):
             best = np.array([(score * (1 + SLACK), math.inf, 0, False)], _BEST)
             if not (self._grown(limits, robot, [one, other], False, best) or best["size"]):
@@ -189,10 +200,11 @@ class _Grower:
         problem, members = self._problem, np.zeros(len(places), _MEMBER)
         members["place"] = places
         data = problem.leg_table.legs, self._apart_m, limits, problem.visits[robot]
+        yardsticks = self._yardsticks * problem.robots[robot]["team_size"]
         # Short walks are quickly searched, and give the bound that prunes the long ones.
         for size in (len(places), len(places) + 2, self._most_stops):
             room = members, np.zeros(min(size, self._most_stops), _NODE), self._walks, self._table
-            _grow(*data, self._yardsticks, by_score, *room, best, self._counter)
+            _grow(*data, yardsticks, by_score, *room, best, self._counter)
             if not best["is_cut"]:
                 return False
         return True
@@ -226,12 +238,11 @@ def _grow(
     while counter[DONE] <= counter[ALLOWED]:
         if choice < len(members):
             counter[DONE] += _NODE_STEPS
-            _arrive(legs, robot, visits, members, nodes, depth, choice)
+            _arrive(legs, robot, visits, table, members, nodes, depth, choice)
             if _is_alive(apart_m, robot, visits, yardsticks, members, nodes, depth, best):
                 if nodes[depth]["unseen"] == 0 and choice != 0:
                     data = legs, robot, visits, yardsticks, by_score
-                    _close(*data, members, nodes[: depth + 1], walks, table, best)
-                    counter[DONE], table.work[0] = counter[DONE] + _WORK_STEPS * table.work[0], 0
+                    _close(*data, members, nodes[: depth + 1], walks, table, best, counter)
                 if depth + 1 < len(nodes):
                     depth, choice = depth + 1, 0
                     continue
@@ -256,6 +267,7 @@ def _arrive(
     legs: Legs,
     robot: Any,
     visits: Records,
+    table: Timetable,
     members: Records,
     nodes: Records,
     depth: int,
@@ -279,6 +291,9 @@ def _arrive(
     if robot["intensive"] and visit["tx_power_w"] > 0:
         dwell_s, retry_s = max(dwell_s, robot["sending_s"]), robot["retry_s"]
         energy_j += robot["tx_duration_s"] * visit["tx_power_w"]
+    # Wherever the result is uploaded, that takes at least this.
+    upload_s = table.places[place]["bytes"] * table.rates[0]["s_per_byte"]
+    energy_j += upload_s * robot["stopped_power_w"]
     node["member"], node["unseen"] = choice, unseen - (member["visits"] == 0)
     node["arrived_s"], node["left_s"] = member["arrived_s"], member["left_s"]
     node["clock_s"], node["facing"] = clock_s + dwell_s + retry_s, facing
@@ -304,7 +319,8 @@ def _is_alive(
     here = newest["place"]
     if depth > 0 and nodes[depth - 1]["member"] == node["member"]:
         return False
-    if newest["visits"] > 1 and not visits[here]["poi"]:
+    may_repeat = robot["team_size"] == 1 if visits[here]["poi"] else robot["delivers"]
+    if newest["visits"] > 1 and not may_repeat:
         return False
     if newest["arrived_s"] - node["arrived_s"] > _limit_s(visits, yardsticks, best, here):
         return False
@@ -332,26 +348,46 @@ def _close(
     walks: Ints,
     table: Timetable,
     best: Any,
+    counter: Ints,
 ) -> None:
-    """Price the walk that goes home from here, and keep it if it is the best."""
+    """Price the walk that goes home from here in each way of sending, and keep the best."""
     size = len(nodes)
     # The first stop matters to where the robot rests, and to which of its visits transmits.
-    turns = robot["min_period_s"] > 0 or (robot["driven"] and not robot["intensive"])
-    for first in range(size if turns else 1):
-        walk = walks[0, :size]
-        for order in range(size):
-            walk[order] = members[nodes[(first + order) % size]["member"]]["place"]
-        lap, excess = time_walk(legs, robot, visits, walk, table, EXACT)
-        score = 0.0
-        for order in range(size):
-            stop = table.stops[order]
-            excess += stop["revisit_s"] + stop["reserve_s"] > visits[walk[order]]["max_period_s"]
-            score = max(score, stop["revisit_s"] / yardsticks[walk[order]])
-        if excess == 0 and score <= best["score"] and lap.energy_j < best["energy_j"]:
-            if by_score:
-                best["score"] = score * _BETTER
-            else:
-                best["energy_j"] = lap.energy_j
-            best["size"] = size
+    sends_once = robot["driven"] and not (robot["intensive"] or robot["delivers"])
+    for first in range(size if robot["min_period_s"] > 0 or sends_once else 1):
+        walk, has_more = walks[0, :size], True
+        while has_more and counter[DONE] <= counter[ALLOWED]:
             for order in range(size):
-                walks[1, order] = walk[order]
+                node = nodes[(first + order) % size]
+                place = members[node["member"]]["place"]
+                walk[order] = nth_way(robot, place, node["way"]) if robot["delivers"] else place
+            lap, excess = time_walk(legs, robot, visits, walk, table, EXACT, 0.0)
+            counter[DONE], table.work[0] = counter[DONE] + _WORK_STEPS * table.work[0], 0
+            score = 0.0
+            for order in range(size):
+                stop, place = table.stops[order], table.route[order]
+                excess += stop["revisit_s"] + stop["reserve_s"] > visits[place]["max_period_s"]
+                excess += stop["overdue_s"] > 0
+                score = max(score, stop["revisit_s"] / yardsticks[place])
+            if excess == 0 and score <= best["score"] and lap.energy_j < best["energy_j"]:
+                if by_score:
+                    best["score"] = score * _BETTER
+                else:
+                    best["energy_j"] = lap.energy_j
+                best["size"] = size
+                for order in range(size):
+                    walks[1, order] = walk[order]
+            has_more = robot["delivers"] and _next_ways(robot, visits, table, members, nodes)
+
+
+@inlined
+def _next_ways(
+    robot: Any, visits: Records, table: Timetable, members: Records, nodes: Records
+) -> bool:
+    """Count on through the stops' ways of sending. False once they are all back at the first."""
+    for node in nodes:
+        node["way"] += 1
+        if node["way"] < ways_to_send(robot, visits[members[node["member"]]["place"]], table.rates):
+            return True
+        node["way"] = 0
+    return False

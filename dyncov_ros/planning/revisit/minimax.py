@@ -19,8 +19,8 @@ from dyncov_ros.planning.proof.graph import is_within_reach
 from dyncov_ros.planning.revisit.bound import least_score
 from dyncov_ros.planning.revisit.score import (
     Outcome,
+    has_unequal_limits,
     limits_s,
-    needs_walks,
     with_limits,
     yardsticks_s,
 )
@@ -71,6 +71,7 @@ class Descent:
         if self.is_feasible(tours):
             score = max(
                 lap.period_s
+                / self._problem.robots["team_size"][robot]
                 / min(self._yardsticks[p] for p in tours[robot] if p < len(self._yardsticks))
                 for robot, (lap, _) in laps_of(self._problem, tours).items()
             )
@@ -113,7 +114,7 @@ class Descent:
         """
         problem, scenario = self._problem, self._problem.scenario
         caps_s = np.clip(score * self._yardsticks, SLACK, limits_s(scenario))
-        if needs_walks(scenario):
+        if has_unequal_limits(scenario):
             return replace(with_limits(problem, caps_s), keeps_time_reserve=False)
         return replace(problem.variant(max_period_s=float(caps_s[0])), keeps_time_reserve=False)
 

@@ -1,4 +1,4 @@
-"""Small changes to a closed walk, which is the first `size` entries of an array.
+"""Small changes to a closed walk, which is the first `size` calls of an array.
 
 Each returns the new size, and may leave a place twice in a row for `tidy` to merge.
 """
@@ -9,11 +9,21 @@ from typing import Any
 from dyncov_ros.arrays import Floats, Ints
 from dyncov_ros.compiled import inlined, subroutine
 from dyncov_ros.planning.cost_model import Records
+from dyncov_ros.planning.delivery import (
+    ALL_RESULTS,
+    call_at,
+    content_of,
+    nth_way,
+    place_of,
+    ways_to_send,
+)
 from dyncov_ros.planning.search.state import Rng, below, uniform
 
 _LONGEST_STRING = 8
 # The chance of overlooking a place to insert at, which keeps greedy choices from repeating.
 _BLINK = 0.1
+# A new stop for an upload goes into the best of at most so many gaps.
+_MOST_GAPS = 8
 
 
 @subroutine
@@ -22,7 +32,8 @@ def reorder(rng: Rng, walk: Ints, size: int, poi: int, near: int) -> int:
     at, beside, draw = find(rng, walk, size, poi), find(rng, walk, size, near), uniform(rng)
     side = below(rng, 2)
     if draw < 0.26:
-        size = _insert(walk, _delete(walk, size, at), beside - (beside > at) + side, poi)
+        call = walk[at]
+        size = _insert(walk, _delete(walk, size, at), beside - (beside > at) + side, call)
     elif draw < 0.52:
         _reverse(walk, min(at, beside) + side, max(at, beside) + side)
     elif draw < 0.63:
@@ -31,7 +42,7 @@ def reorder(rng: Rng, walk: Ints, size: int, poi: int, near: int) -> int:
         if find(rng, walk, size, poi) != at:
             size = _delete(walk, size, at)
     elif draw < 0.79:
-        walk[at], walk[beside] = near, poi
+        walk[at], walk[beside] = walk[beside], walk[at]
     elif draw < 0.83:
         # The loop between two visits, the other way round.
         again = find(rng, walk, size, poi)
@@ -44,6 +55,54 @@ def reorder(rng: Rng, walk: Ints, size: int, poi: int, near: int) -> int:
         if below(rng, 2):
             _reverse(walk, 0, length)
         _rotate(walk, goal + side, min(length, goal + side))
+    return size
+
+
+@subroutine
+def change_uploads(
+    rng: Rng,
+    distances: Floats,
+    robot: Any,
+    visits: Records,
+    rates: Records,
+    walk: Ints,
+    size: int,
+    poi: int,
+    virtual: int,
+) -> int:
+    """Change how the results of a visit to `poi` get home. `virtual` is a virtual POI, or `poi`."""
+    _rotate(walk, size, find(rng, walk, size, poi))
+    # The first stop from there on that can upload, or a later one.
+    at, draw = 0, uniform(rng)
+    while at < size and (
+        ways_to_send(robot, visits[place_of(walk[at])], rates) == 1 or below(rng, 3) == 0
+    ):
+        at += 1
+    place = place_of(walk[at % size])
+    is_virtual = not visits[place]["poi"] and visits[place]["charge_s_per_j"] == 0
+    if draw < 0.3 and is_virtual:
+        size, draw = _delete(walk, size, at % size), draw + 0.85 * below(rng, 2)
+    elif draw < 0.6:
+        way = 1 if draw < 0.3 else below(rng, ways_to_send(robot, visits[place], rates))
+        walk[at % size] = nth_way(robot, place, way)
+    if draw >= 0.6:
+        if virtual == poi or below(rng, 4) == 0:
+            virtual = place if visits[place]["poi"] else virtual
+        least_m, gap = math.inf, 0
+        for order in range(1, 2 + below(rng, min(size, _MOST_GAPS))):
+            before, after = place_of(walk[order - 1]), place_of(walk[order % size])
+            detour_m = distances[before, virtual] + distances[virtual, after]
+            if detour_m - distances[before, after] < least_m:
+                least_m, gap = detour_m - distances[before, after], order
+        size, at = _insert(walk, size, gap, call_at(virtual, ALL_RESULTS, 0)), gap
+    if below(rng, 2) and not robot["intensive"]:
+        # The upload before or after gives way.
+        step = 1 if below(rng, 2) else size - 1
+        for count in range(1, size):
+            order = (at + count * step) % size
+            if content_of(walk[order]) == ALL_RESULTS:
+                walk[order] = place_of(walk[order])
+                break
     return size
 
 
@@ -62,7 +121,7 @@ def schedule(
     pace, stop_s = robot["seconds_per_metre"], robot["typical_stop_s"]
     least_m, first, left_s = math.inf, 0, visits[place]["margin_s"] + stop_s
     for order in range(size):
-        before, after = walk[(order or size) - 1], walk[order]
+        before, after = place_of(walk[(order or size) - 1]), place_of(walk[order])
         left_s += distances[before, after] * pace + visits[after]["margin_s"] + stop_s
         detour_m = distances[before, place] + distances[place, after] - distances[before, after]
         if detour_m < least_m and (order == 0 or uniform(rng) > _BLINK):
@@ -75,8 +134,8 @@ def schedule(
         soonest_s = left_s - (math.ceil(left_s / limit_s) - 1) * limit_s
         least_s, since_s, chosen, gained_s = math.inf, 0.0, last, 0.0
         for order in range(last + 1, size - 1):
-            before, after = walk[order], walk[order + 1]
-            since_s += distances[walk[order - 1], before] * pace
+            before, after = place_of(walk[order]), place_of(walk[order + 1])
+            since_s += distances[place_of(walk[order - 1]), before] * pace
             since_s += visits[before]["margin_s"] + stop_s
             gap_s = since_s + distances[before, place] * pace + visits[place]["margin_s"] + stop_s
             detour_s = gap_s - since_s + (distances[place, after] - distances[before, after]) * pace
@@ -95,7 +154,7 @@ def without(walk: Ints, size: int, place: int) -> int:
     kept = 0
     for order in range(size):
         walk[kept] = walk[order]
-        kept += walk[order] != place
+        kept += place_of(walk[order]) != place
     return tidy(walk, kept)
 
 
@@ -104,15 +163,15 @@ def tidy(walk: Ints, size: int) -> int:
     kept = min(size, 1)
     for order in range(1, size):
         walk[kept] = walk[order]
-        kept += walk[kept] != walk[kept - 1]
-    return kept - (kept > 1 and walk[kept - 1] == walk[0])
+        kept += place_of(walk[kept]) != place_of(walk[kept - 1])
+    return kept - (kept > 1 and place_of(walk[kept - 1]) == place_of(walk[0]))
 
 
 @subroutine
 def find(rng: Rng, walk: Ints, size: int, place: int) -> int:
     """One of the visits to `place`, at random."""
     order = below(rng, size)
-    while walk[order] != place:
+    while place_of(walk[order]) != place:
         order = order + 1 if order + 1 < size else 0
     return order
 

@@ -37,9 +37,13 @@ def has_own_limits(scenario: Scenario) -> bool:
     return any(math.isfinite(poi.max_revisit_s) for poi in scenario.pois)
 
 
-def needs_walks(scenario: Scenario) -> bool:
-    """Whether repeat visits can help: only where some POIs are more urgent than others."""
+def has_unequal_limits(scenario: Scenario) -> bool:
     return bool(np.ptp(1 / limits_s(scenario)) > 0)
+
+
+def needs_walks(problem: Problem) -> bool:
+    """Whether repeat visits can help: where some POIs are more urgent, or to upload from."""
+    return problem.delivers or problem.has_loggers or has_unequal_limits(problem.scenario)
 
 
 def yardsticks_s(scenario: Scenario) -> Floats:

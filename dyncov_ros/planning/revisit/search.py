@@ -10,11 +10,13 @@ from dyncov_ros.arrays import Floats
 from dyncov_ros.planning.budget import Budget
 from dyncov_ros.planning.check import broken_limits
 from dyncov_ros.planning.cost_model import SLACK
+from dyncov_ros.planning.delivery import place_of, places_of
 from dyncov_ros.planning.legs import Legs
 from dyncov_ros.planning.motion import ramps_s
-from dyncov_ros.planning.problem import Problem, Tours
+from dyncov_ros.planning.problem import Problem, Tour, Tours
 from dyncov_ros.planning.revisit.anneal import BASE_PRICE, CONTROL, ROUTE, Instance, State, anneal
-from dyncov_ros.planning.revisit.walks import cycles_along, new_timetable
+from dyncov_ros.planning.revisit.timing import new_timetable, place_notes
+from dyncov_ros.planning.revisit.walks import cycles_along
 from dyncov_ros.planning.search.state import NOBODY, neighbours_of, new_rng
 
 _SLICE_S = 0.01
@@ -62,7 +64,7 @@ class WalkSearch:
     ) -> None:
         self._problem, self._seed, self._goal = problem, seed, goal
         self._running, self._rounds, self._stalls = running, 0, 0
-        count = problem.poi_count
+        count, self._notes = problem.poi_count, place_notes(problem)
         neighbours = neighbours_of(problem.distances[:count, :count])[:, :_NEIGHBOURS].copy()
         former_robots = self._owners(start if running else ())
         if problem.driven:
@@ -127,7 +129,7 @@ class WalkSearch:
         """`walks` with any POI that they lack, and with what the annealer leaves out."""
         problem = self._problem
         found = self._anneal(walks, _COLD, Budget(0), 0)
-        if problem.driven and sum(map(problem.leg_table.measure, found.walks)):
+        if problem.driven and sum(problem.leg_table.measure(places_of(w)) for w in found.walks):
             found = self._anneal(found.walks, _COLD, Budget(0), 0)
         # It takes each robot to have its dock to itself.
         if problem.docks and (faults := broken_limits(problem, cycles_along(problem, found.walks))):
@@ -136,6 +138,7 @@ class WalkSearch:
 
     def _anneal(self, start: Tours, heat: float, budget: Budget, thread: int) -> Found:
         count, robots = self._problem.poi_count, len(start)
+        start = tuple(map(self._allowed, range(robots), start))
         room = max(8 * count + 16, count + 4 + max(map(len, start)))
         walks, routes = np.zeros((robots + 2, room), dtype=np.int64), np.zeros(robots + 2, ROUTE)
         for robot, walk in enumerate(start):
@@ -145,7 +148,7 @@ class WalkSearch:
             routes,
             self._owners(start),
             np.full(count + robots, BASE_PRICE),
-            new_timetable(self._problem, room),
+            new_timetable(self._problem, room, self._notes),
             new_rng(self._seed, self._rounds, thread, round(1e6 * min(self._goal, 1e6))),
         )
         best, sizes = np.zeros((robots, room), dtype=np.int64), np.zeros(robots, dtype=np.int64)
@@ -166,15 +169,19 @@ class WalkSearch:
         found = tuple(tuple(walk[:size].tolist()) for walk, size in zip(best, sizes, strict=True))
         return Found(breach, max(score * (1 - 2 * SLACK), self._goal), energy, score, found)
 
+    def _allowed(self, robot: int, walk: Tour) -> Tour:
+        barred = self._problem.visits["barred"][robot]
+        return tuple(call for call in walk if not barred[place_of(call)])
+
     def _step_s(self, stops: int) -> float:
         """About what a step takes where the walks have this many stops in all."""
-        per_stop_s = 6e-8 if self._problem.driven else 3e-8
+        per_stop_s = (6e-8 if self._problem.driven else 3e-8) + 4e-8 * self._problem.delivers
         return 3e-7 + per_stop_s * stops / len(self._problem.robots)
 
     def _owners(self, walks: Tours) -> np.ndarray:
         owners = np.full(len(self._problem.places), NOBODY, dtype=np.int64)
         for robot, walk in enumerate(walks):
-            owners[list(walk)] = robot
+            owners[list(places_of(walk))] = robot
         return owners[: self._problem.poi_count]
 
 

@@ -1,210 +1,170 @@
-"""What a closed walk takes and costs, where a POI may be visited several times in a lap.
-
-A visit clears what has grown since the visit before it ended. Each dwell so depends on the others,
-and they are found as a robot would find them: by going round until they settle.
-"""
+"""From walks to cycles with their times, powers and uploads, and back."""
 
 import math
-from typing import Any, NamedTuple
+from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
-from dyncov_ros.arrays import Ints
-from dyncov_ros.compiled import inlined, subroutine
-from dyncov_ros.planning.cost_model import (
-    MAX_LOAD,
-    Lap,
-    Records,
-    Sums,
-    excess,
-    lap_from,
-    linear_form,
-    no_sums,
-    plus,
-    sender,
+from dyncov_ros.planning.cost_model import SLACK, Lap
+from dyncov_ros.planning.costing import cycles_of, laps_of, stop_of, tours_of
+from dyncov_ros.planning.delivery import (
+    ALL_RESULTS,
+    NO_RESULTS,
+    call_at,
+    fastest_rate,
+    place_of,
+    places_of,
+    rates_of,
 )
-from dyncov_ros.planning.costing import OVERLOADED_SHARE, cycles_of, stop_of, tours_of
-from dyncov_ros.planning.legs import Legs, last_facing, leg_manoeuvre
-from dyncov_ros.planning.plan import Cycle, Plan
+from dyncov_ros.planning.plan import Cycle, Plan, Stop
 from dyncov_ros.planning.problem import Problem, Tour, Tours
+from dyncov_ros.planning.revisit.timing import (
+    EXACT,
+    Timetable,
+    new_timetable,
+    place_notes,
+    time_walk,
+)
+from dyncov_ros.planning.teams import by_robot, by_team, members_cycles, teamed, teams_in, teams_of
 
-# Dwells have settled once they change by less than this share of the period.
-EXACT = 1e-11
-_MOST_LAPS = 2000
-
-# `reserve_s` is what the revisit keeps in hand for retries, beyond any rest within it.
-_STOP = np.dtype([(key, "f8") for key in ("leg_s", "dwell_s", "tx_w", "revisit_s", "reserve_s")])
-# How often a place is visited, and the running totals at its last visit.
-_PLACE = np.dtype([(key, "f8") for key in ("visits", "arrived_s", "left_s", "sent", "rested_s")])
-
-
-class Timetable(NamedTuple):
-    """Room for `time_walk`: its result for each stop of the walk, and its notes on each place.
-
-    It adds the stops that it has gone through to `work`.
-    """
-
-    stops: Records
-    places: Records
-    work: Ints
-
-
-def new_timetable(problem: Problem, most_stops: int) -> Timetable:
-    stops, places = np.zeros(most_stops, _STOP), np.zeros(len(problem.places), _PLACE)
-    return Timetable(stops, places, np.zeros(1, dtype=np.int64))
-
-
-@subroutine
-def time_walk(
-    legs: Legs, robot: Any, visits: Records, walk: Any, table: Timetable, tolerance: float
-) -> tuple[Lap, float]:
-    """Fill in `table`. Returns the lap, and its excess over all limits but those on revisits."""
-    sums, sends = _add_up(legs, robot, visits, walk, table)
-    load = linear_form(robot, sums)[1]
-    cleared = 1.0 if load <= MAX_LOAD else OVERLOADED_SHARE / load
-    margin_s = sums.margin_s + sends * robot["retry_s"]
-    lap = lap_from(robot, _standing(sums, sums.load * cleared, margin_s, 0.0), 0.0)
-    pause_at = len(walk) - 1
-    for order in range(len(walk)):
-        if visits[walk[order]]["charge_s_per_j"] > 0:
-            pause_at = order
-
-    clock_s = sent = rested_s = change_s = 0.0
-    for count in range(_MOST_LAPS):
-        standing_s = docked_s = 0.0
-        table.work[0] += len(walk)
-        for order in range(len(walk)):
-            stop, visit, last = table.stops[order], visits[walk[order]], table.places[walk[order]]
-            clock_s += stop["leg_s"]
-            share = visit["load"] * cleared
-            if visit["charge_s_per_j"] > 0:
-                dwell_s = lap.charge_s
-            elif count == 0 or share == 0:
-                dwell_s = visit["margin_s"] + share * lap.period_s / last["visits"]
-            else:
-                dwell_s = (visit["margin_s"] + share * (clock_s - last["left_s"])) / (1.0 - share)
-            dwell_s = max(dwell_s, robot["sending_s"] * (stop["tx_w"] > 0))
-            change_s += abs(dwell_s - stop["dwell_s"])
-            stop["dwell_s"], stop["revisit_s"] = dwell_s, clock_s - last["arrived_s"]
-            if count > 0 and robot["driven"]:
-                reserve_s = robot["one_reserve_s"] * math.sqrt(sent - last["sent"])
-                stop["reserve_s"] = max(reserve_s - (rested_s - last["rested_s"]), 0.0)
-            last["arrived_s"], last["left_s"] = clock_s, clock_s + dwell_s
-            last["sent"], last["rested_s"] = sent, rested_s
-            stay_s = dwell_s + robot["retry_s"] * (stop["tx_w"] > 0)
-            clock_s, sent = clock_s + stay_s, sent + (stop["tx_w"] > 0)
-            standing_s += stay_s
-            if visit["charge_s_per_j"] > 0:
-                standing_s, docked_s = standing_s - dwell_s, dwell_s - lap.charge_s
-            if order == pause_at:
-                clock_s += lap.period_s - lap.busy_s
-                rested_s += lap.period_s - lap.busy_s
-        rest_s = lap.period_s - lap.busy_s
-        lap = lap_from(robot, _standing(sums, 0.0, standing_s, docked_s), 0.0)
-        if count > 0 and (cleared < 1.0 or change_s <= tolerance * lap.period_s):
-            break
-        change_s = abs(lap.period_s - lap.busy_s - rest_s)
-    return lap, excess(robot, sums, lap, -1.0) + (0.0 if cleared == 1.0 else load)
-
-
-@inlined
-def _add_up(
-    legs: Legs, robot: Any, visits: Records, walk: Any, table: Timetable
-) -> tuple[Sums, int]:
-    """The walk's sums and its number of transmissions. Each stop gets its leg and its power."""
-    table.work[0] += len(walk) * (1 + 3 * robot["driven"])
-    only = -1 if robot["intensive"] else sender(visits, walk)
-    facing = last_facing(legs, walk) if robot["driven"] else 0.0
-    for place in walk:
-        table.places[place]["visits"] = 0.0
-    once, sends = no_sums(robot), 0
-    length_m = margin_s = tx_w = manoeuvres_s = 0.0
-    for order in range(len(walk)):
-        before, place, stop = walk[order - 1], walk[order], table.stops[order]
-        visit, is_first = visits[place], table.places[place]["visits"] == 0
-        table.places[place]["visits"] += 1.0
-        if is_first:
-            once = plus(robot, once, visit, 0.0, 1)
-        stop["tx_w"] = visit["tx_power_w"] * (only < 0 or (place == only and is_first))
-        stop["leg_s"] = legs.distances[before, place] * robot["seconds_per_metre"]
-        if robot["driven"]:
-            lost_s, facing = leg_manoeuvre(legs, robot, before, place, facing)
-            stop["leg_s"], manoeuvres_s = stop["leg_s"] + lost_s, manoeuvres_s + lost_s
-        stop["reserve_s"] = 0.0
-        length_m += legs.distances[before, place]
-        margin_s += visit["margin_s"]
-        tx_w, sends = tx_w + stop["tx_w"], sends + (stop["tx_w"] > 0)
-    reserve_s = robot["one_reserve_s"] * math.sqrt(sends)
-    return Sums(
-        length_m,
-        once.load,
-        margin_s,
-        tx_w,
-        math.inf,
-        once.charge_s_per_j,
-        manoeuvres_s,
-        reserve_s,
-        once.pois,
-        once.heard,
-        0.0,
-    ), sends
-
-
-@inlined
-def _standing(sums: Sums, load: float, margin_s: float, docked_s: float) -> Sums:
-    """`sums`, with another account of the time at the stops."""
-    length_m, _, _, tx_w, limit_s, s_per_j, lost_s, reserve_s, pois, heard, _ = sums
-    return Sums(
-        length_m, load, margin_s, tx_w, limit_s, s_per_j, lost_s, reserve_s, pois, heard, docked_s
-    )
+_MOST_ROUNDS = 200
 
 
 def has_repeats(walk: Tour) -> bool:
-    return len(set(walk)) < len(walk)
+    return len(set(places_of(walk))) < len(walk)
+
+
+def single_visits(problem: Problem, walks: Tours) -> Tours:
+    """The walks' places, with each POI once and at most one virtual POI."""
+    tours = []
+    for walk in walks:
+        places = list(dict.fromkeys(places_of(walk)))
+        spare = [place for place in places if place in problem.virtual_pois][1:]
+        tours.append(tuple(place for place in places if place not in spare))
+    return tuple(tours)
 
 
 def cycles_along(problem: Problem, walks: Tours) -> tuple[Cycle, ...]:
-    """A cycle for each robot's walk, with its dwells, powers and energy."""
-    cycles = cycles_of(problem, tuple(() if has_repeats(walk) else walk for walk in walks))
-    return tuple(
-        _cycle(problem, robot, walk) if has_repeats(walk) else cycle
-        for robot, (walk, cycle) in enumerate(zip(walks, cycles, strict=True))
-    )
+    """A cycle for each robot's walk, with its dwells, powers, uploads and energy."""
+    teams = teams_in(walks)
+    if len(teams) == len(walks):
+        return _cycles(problem, walks)
+    joint, walks = teamed(problem, teams), by_team(teams, walks)
+    cycles: dict[int, Cycle] = {}
+    for index, (team, cycle) in enumerate(zip(teams, _cycles(joint, walks), strict=True)):
+        alone = tuple(walk * (other == index) for other, walk in enumerate(walks))
+        driving_s = _driving_s(joint, alone, index) if len(team) > 1 else 0.0
+        members = members_cycles(problem, team, joint.scenario.robots[index], cycle, driving_s)
+        cycles |= dict(zip(team, members, strict=True))
+    return tuple(cycles[robot] for robot in sorted(cycles))
 
 
 def walks_of(problem: Problem, plan: Plan) -> Tours:
-    """As `tours_of`, but with the plan's repeat visits."""
+    """As `tours_of`, but with the plan's repeat visits, its uploads and its teams."""
+    teams = teams_of(problem, plan)
+    if len(teams) < len(problem.robots):
+        return by_robot(teams, walks_of(teamed(problem, teams), plan))
     stops = {cycle.name: cycle.stops for cycle in plan.robots}
     walks = []
-    for robot, tour in zip(problem.scenario.robots, tours_of(problem, plan), strict=True):
-        kept = {problem.places[place].name: place for place in tour}
+    for robot, tour in enumerate(tours_of(problem, plan)):
+        places = list(tour)
+        if tour and problem.delivers:
+            places += [p for p in problem.virtual_pois if not problem.visits["barred"][robot, p]]
+        kept = {problem.places[place].name: place for place in places}
         walk: list[int] = []
-        for place in (kept[s.poi] for s in stops.get(robot.name, ()) if s.poi in kept):
-            if place not in walk[-1:] and (place < problem.poi_count or place not in walk):
-                walk.append(place)
-        walks.append(tuple(walk[:-1] if len(walk) > 1 and walk[0] == walk[-1] else walk))
+        for stop in (
+            s for s in stops.get(problem.scenario.robots[robot].name, ()) if s.poi in kept
+        ):
+            place = kept[stop.poi]
+            may_repeat = place < problem.poi_count or (stop.virtual and problem.delivers)
+            if place not in places_of(walk[-1:] if may_repeat else walk):
+                walk.append(_call_like(problem, robot, place, stop) if problem.delivers else place)
+        is_closed = len(walk) > 1 and place_of(walk[0]) == place_of(walk[-1])
+        walks.append(tuple(walk[:-1] if is_closed else walk))
     return tuple(walks)
 
 
-def _timed(problem: Problem, robot: int, walk: Tour) -> tuple[Lap, Records]:
-    if problem.driven:
-        problem.leg_table.measure(walk)
-    table, legs = new_timetable(problem, len(walk)), problem.leg_table.legs
-    lap, _ = time_walk(legs, problem.robots[robot], problem.visits[robot], walk, table, EXACT)
-    return lap, table.stops
+def _call_like(problem: Problem, robot: int, place: int, stop: Stop) -> int:
+    """The call that sends as `stop` did, as far as its power and its times tell."""
+    if not stop.tx_power_w:
+        return call_at(place, NO_RESULTS, 0)
+    visit, rates = problem.visits[robot, place], rates_of(problem.scenario.link)
+    if problem.intensive and rates["s_per_byte"][0] and not (stop.upload_s or stop.dock):
+        return call_at(place, NO_RESULTS, 0)
+    factors = rates["power_factor"][fastest_rate(problem.robots[robot], visit, rates) :]
+    gaps = np.abs(np.log(factors * visit["needed_power_w"] / stop.tx_power_w))
+    return call_at(place, ALL_RESULTS, int(gaps.argmin()) if len(gaps) else 0)
 
 
-def _cycle(problem: Problem, robot: int, walk: Tour) -> Cycle:
-    lap, stops = _timed(problem, robot, walk)
-    driven = lap if problem.driven else _timed(problem.variant(timing="driven"), robot, walk)[0]
-    return Cycle(
-        name=problem.scenario.robots[robot].name,
-        length_m=float(lap.length_m),
-        period_s=float(lap.period_s),
-        energy_j=max(float(lap.energy_j), 0.0),
-        stops=tuple(
-            stop_of(problem, walk, order, stop["dwell_s"], stop["tx_w"], stop["revisit_s"])
-            for order, stop in enumerate(stops)
-        ),
-        driven_period_s=float(driven.period_s),
-    )
+def _is_plain(problem: Problem, walks: Tours) -> bool:
+    """Whether the closed forms apply."""
+    return not (problem.delivers or any(map(has_repeats, walks)))
+
+
+def _driving_s(problem: Problem, walks: Tours, robot: int) -> float:
+    if _is_plain(problem, walks):
+        return float(laps_of(problem, walks)[robot][0].driving_s)
+    return float(_timed(problem, walks)[robot][0].driving_s)
+
+
+def _cycles(problem: Problem, walks: Tours) -> tuple[Cycle, ...]:
+    if _is_plain(problem, walks):
+        return cycles_of(problem, walks)
+    timed = _timed(problem, walks)
+    driven = timed if problem.driven else _timed(problem.variant(timing="driven"), walks)
+    cycles = list(cycles_of(problem, ((),) * len(walks)))
+    for robot, (lap, table) in timed.items():
+        cycles[robot] = replace(
+            cycles[robot],
+            length_m=float(lap.length_m),
+            period_s=float(lap.period_s),
+            energy_j=max(float(lap.energy_j), 0.0),
+            stops=tuple(_stops(problem, robot, table)),
+            driven_period_s=float(driven[robot][0].period_s),
+            held_bytes=float(table.held_bytes[0]),
+        )
+    return tuple(cycles)
+
+
+def _timed(problem: Problem, walks: Tours) -> dict[int, tuple[Lap, Timetable]]:
+    """By working robot. Those that take turns at a dock all wait for its round."""
+    notes = place_notes(problem)
+
+    def timed_with(robot: int, round_s: float) -> tuple[Lap, Timetable]:
+        walk, table = walks[robot], new_timetable(problem, len(walks[robot]), notes)
+        if problem.driven:
+            problem.leg_table.measure(places_of(walk))
+        data = problem.leg_table.legs, problem.robots[robot], problem.visits[robot]
+        return time_walk(*data, walk, table, EXACT, round_s)[0], table
+
+    timed = {robot: timed_with(robot, 0.0) for robot, walk in enumerate(walks) if walk}
+    sizes = problem.robots["team_size"]
+    for place, dock in zip(problem.docks, problem.scenario.docks, strict=False):
+        users = [robot for robot in timed if place in places_of(walks[robot])]
+        round_s = SLACK
+        for _ in range(_MOST_ROUNDS if sizes[users].sum() > dock.slots else 0):
+            waiting = {robot: timed_with(robot, round_s) for robot in users}
+            needed_s = sum(sizes[r] * lap.charge_s for r, (lap, _) in waiting.items()) / dock.slots
+            if needed_s <= round_s * (1 + SLACK):
+                timed |= waiting
+                break
+            round_s = needed_s
+            if math.isinf(round_s * round_s):
+                break
+    return timed
+
+
+def _stops(problem: Problem, robot: int, table: Timetable) -> Iterator[Stop]:
+    route = tuple(table.route.tolist())
+    for order, stop in enumerate(table.stops):
+        yield stop_of(
+            problem,
+            route,
+            order,
+            dwell_s=stop["dwell_s"],
+            tx_power_w=stop["tx_w"],
+            revisit_s=stop["revisit_s"] / problem.robots[robot]["team_size"],
+            upload_s=stop["upload_s"],
+            delay_s=stop["delay_s"] * (route[order] < problem.poi_count),
+        )

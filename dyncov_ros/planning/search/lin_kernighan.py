@@ -16,7 +16,6 @@ from dyncov_ros.compiled import inlined, kernel, subroutine
 from dyncov_ros.planning.budget import Budget
 from dyncov_ros.planning.problem import Problem, Tour
 from dyncov_ros.planning.search.state import Rng, below
-from dyncov_ros.site.travel import Travel
 
 _NEAREST, _IN_A_QUADRANT = 5, 1
 _DEPTH = 8
@@ -56,7 +55,7 @@ def shortened(problem: Problem, tour: Tour, rng: Rng, budget: Budget) -> Tour:
         distances=problem.distances,
         places=places,
         points=problem.leg_table.legs.poses[places, :2].copy(),
-        straight=type(problem.travel) is Travel,
+        straight=problem.travel.is_straight,
         candidates=np.zeros((size, width), dtype=np.int64),
         candidates_m=np.full((size, width), math.inf),
         order=np.arange(size),

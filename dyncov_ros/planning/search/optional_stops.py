@@ -70,7 +70,7 @@ def _refit(
         place = stops[own]["place"] + 0 if attempt == _MOST_TRIED else place
         visit = visit_of(instance, robot, place)
         useless = not (visit["heard"] and (silent or visit["tx_power_w"] < cycle["tx_power_w"]))
-        if place < first or (useless and not is_dock):
+        if place < first or visit["barred"] or (useless and not is_dock):
             continue
         previous = _cheapest_gap(instance, trial, robot, place, at_random)
         detour_m = detour(instance, stops, place, previous, after(stops, previous))

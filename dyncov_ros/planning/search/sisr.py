@@ -27,6 +27,7 @@ from dyncov_ros.planning.search.state import (
     Trial,
     below,
     dock_stop,
+    nearest_dock,
     uniform,
     visit_of,
 )
@@ -95,7 +96,7 @@ def recreate(instance: Instance, trial: Trial, count: int, penalty: float, resti
             invited = -1
         if len(instance.nearest_docks) and trial.cycles[robot]["pois"] == 1:
             dock = dock_stop(instance, robot)
-            trial.stops[dock]["place"] = instance.nearest_docks[poi]
+            trial.stops[dock]["place"] = nearest_dock(instance, robot, poi)
             put_in(instance, trial, dock, robot, poi)
     for index in range(0 if noise_m > 0 else count):
         _improve_by_two_opt(instance, trial, trial.unassigned[index] + 0)
@@ -110,7 +111,7 @@ def _order_unassigned(instance: Instance, trial: Trial, count: int) -> None:
         pois[index], pois[other] = pois[other], pois[index]
     draw = uniform(trial.rng)
     if draw < (0.8 if len(instance.nearest_docks) else 0.4) and 0 < count < 64:
-        centre = instance.nearest_docks[pois[0]] if len(instance.nearest_docks) else pois[0] + 0
+        centre = instance.nearest_docks[pois[0], 0] if len(instance.nearest_docks) else pois[0] + 0
         per_m, per_load = (0.0, -1.0) if draw > 0.4 else (1.0 if draw < 0.13 else -1.0, 0.0)
         away_m, visits = instance.distances[centre], instance.visits[0]
         for index in range(1, count):
@@ -158,6 +159,8 @@ def _offer_near(
         robot, previous = owner(stops, stop), before(stops, stop)
         if robot < 0 or rank == blink:
             continue
+        if instance.has_bars and visit_of(instance, robot, poi)["barred"]:
+            continue
         behind_m = detour(instance, stops, poi, previous, stop)
         ahead_m = detour(instance, stops, poi, stop, after(stops, stop))
         if noise_m > 0:
@@ -191,7 +194,7 @@ def _best_offer(
         if sums.pois == 0:
             detour_m = 0.0
             if len(instance.nearest_docks):
-                dock = instance.nearest_docks[poi]
+                dock = nearest_dock(instance, robot, poi)
                 trip_m = 2 * instance.distances[poi, dock]
                 sums = plus(limits, sums, visit_of(instance, robot, dock), trip_m, 1)
         elif detour_m >= _NO_OFFER_YET_M or owner(stops, gate) != NOBODY:

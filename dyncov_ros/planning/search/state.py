@@ -45,9 +45,10 @@ _UNMEASURED_SHARE = 0.3
 
 
 class Instance(NamedTuple):
-    """The problem, with each POI's nearest POIs and dock. `visits` are by vehicle type.
+    """The problem, with each POI's nearest POIs and dock. `visits` and docks are by vehicle type.
 
-    `fleet` and `former_robots` say what a departure from an earlier plan costs.
+    `fleet` and `former_robots` say what a departure from an earlier plan costs. `has_bars` says
+    whether any robot is barred from any place.
     """
 
     distances: Floats
@@ -58,6 +59,7 @@ class Instance(NamedTuple):
     former_robots: NDArray[np.int32]
     first_dock: int
     nearest_docks: Ints
+    has_bars: bool
 
 
 class State(NamedTuple):
@@ -94,16 +96,21 @@ def instance_of(problem: Problem) -> Instance:
     fleet = np.zeros(len(with_spare), dtype=_MEMBER)
     for vehicle_type, robots in enumerate(types):
         fleet["vehicle_type"][list(robots)] = vehicle_type
-    to_docks_m = problem.distances[:count, docks.start :]
+    visits = problem.visits[[robots[0] for robots in types]]
+    nearest_docks = np.zeros((count * bool(docks), len(types)), dtype=np.int64)
+    for vehicle_type, barred in enumerate(visits["barred"][:, docks] if docks else ()):
+        to_docks_m = np.where(barred, np.inf, problem.distances[:count, docks.start :])
+        nearest_docks[:, vehicle_type] = docks.start + to_docks_m.argmin(axis=1)
     return Instance(
         problem.distances,
         neighbours_of(problem.distances[:count, :count]),
         problem.robots[with_spare],
-        problem.visits[[robots[0] for robots in types]],
+        visits,
         fleet,
         np.full(len(problem.places), NOBODY, dtype=np.int32),
         docks.start,
-        docks.start + to_docks_m.argmin(axis=1) if docks else np.zeros(0, dtype=np.int64),
+        nearest_docks,
+        bool(visits["barred"].any()),
     )
 
 
@@ -128,6 +135,11 @@ def dock_stop(instance: Instance, robot: int) -> int:
 @inlined
 def visit_of(instance: Instance, robot: int, place: int) -> Any:
     return instance.visits[instance.fleet[robot]["vehicle_type"], place]
+
+
+@inlined
+def nearest_dock(instance: Instance, robot: int, poi: int) -> int:
+    return instance.nearest_docks[poi, instance.fleet[robot]["vehicle_type"]]
 
 
 def neighbours_of(distances: Floats) -> NDArray[np.uint32]:
