@@ -1,8 +1,9 @@
-"""What RViz shows: maps, stations, docks, cycles, robots with their link and charge, backlogs."""
+"""What RViz shows: the site and its closures, cycles, robots and backlogs."""
 
 import array
 import math
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -15,12 +16,14 @@ from visualization_msgs.msg import Marker
 from dyncov_ros.arrays import Point
 from dyncov_ros.nodes.convert import MAP_FRAME, point_to_ros, pose_to_ros
 from dyncov_ros.protocol.messages import IssuedPlan, Pose, RobotStatus
+from dyncov_ros.scenario.closure import Closure
 from dyncov_ros.scenario.robot import Robot
 from dyncov_ros.scenario.scenario import Scenario
 
 # Okabe and Ito's colours, which the colour-blind can tell apart.
 _ROBOT_COLOURS = (0xE69F00, 0x56B4E9, 0x009E73, 0xF0E442, 0x0072B2, 0xD55E00, 0xCC79A7)
 _WHITE, _LINK_UP, _LINK_DOWN, _DOCK = 0xFFFFFF, 0x56B4E9, 0xD55E00, 0x009E73
+_CLOSED = 0xCC0000
 _LEAST_SIDE_M = 2.0
 
 
@@ -33,17 +36,47 @@ class MarkerFactory:
         places += scenario.link.station_positions().values()
         self._unit_m = max(float(np.ptp(places, axis=0).max()), _LEAST_SIDE_M) / 80
         self._numbers = {robot.name: number for number, robot in enumerate(scenario.robots)}
+        self._most_closures = 0
 
     def cycles(self, issued: IssuedPlan) -> list[Marker]:
-        stops = {cycle.name: cycle.stops for cycle in issued.plan.robots}
+        """A cycle that robots share has a stripe for each, the narrower above the wider."""
+        cycles = {cycle.name: cycle for cycle in issued.plan.robots}
         markers = []
         for name, number in self._numbers.items():
-            route = [p for stop in stops.get(name, ()) for p in (*stop.via, stop.position)]
-            sending = [stop.position for stop in stops.get(name, ()) if stop.tx_power_w]
+            cycle = cycles.get(name)
+            stops, leader = (cycle.stops, cycle.leader) if cycle else ((), "")
+            team = [other for other in cycles if leader and cycles[other].leader == leader] or [
+                name
+            ]
+            route = [p for stop in stops for p in (*stop.via, stop.position)]
+            sending = [stop.position for stop in stops if stop.tx_power_w]
+            rank = team.index(name)
+            width = 0.4 * (len(team) - rank)
+            line = self._list("cycles", number, Marker.LINE_STRIP, width, route + route[:1])
+            line.pose.position.z = 0.1 * rank * self._unit_m
             markers += [
-                self._list("cycles", number, Marker.LINE_STRIP, 0.4, route + route[:1]),
+                line,
                 self._list("transmit points", number, Marker.SPHERE_LIST, 1.5, sending),
             ]
+        return markers
+
+    def closures(self, closed: Sequence[Closure]) -> list[Marker]:
+        """Those in force. The names of those that have opened are taken away."""
+        ends = [
+            end
+            for closure in closed
+            for side in pairwise((*closure.polygon, closure.polygon[0]))
+            for end in side
+        ]
+        outlines = self._list("closures", 0, Marker.LINE_LIST, 0.6, ends)
+        outlines.color = _colour(_CLOSED)
+        markers = [outlines]
+        for number, closure in enumerate(closed):
+            x, y = np.mean(closure.polygon, axis=0)
+            markers.append(self._label("closure names", number, (x, y), closure.name, 0))
+        self._most_closures = max(self._most_closures, len(closed))
+        for number in range(len(closed), self._most_closures):
+            markers.append(self._list("closure names", number, Marker.TEXT_VIEW_FACING, 1, []))
         return markers
 
     def robot(self, name: str, pose: Pose) -> list[Marker]:
