@@ -201,6 +201,9 @@ YAW = Column(
 # x and y of a quaternion are zero on a level floor, and people leave them out.
 _TURNS = ("q", "quat", "quaternion", "orientation", "orient", "ori", "o", "rotation", "rot", "r")
 QUATERNION = tuple(
-    Column(f"q{axis}", [word + axis for word in _TURNS] + bare)
+    Column(
+        f"q{axis}",
+        [*(word + axis for word in _TURNS), *(axis + word for word in _TURNS[:-1]), *bare],
+    )
     for axis, bare in (("w", ["w"]), ("x", []), ("y", []), ("z", ["z"]))
 )

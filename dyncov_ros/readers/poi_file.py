@@ -76,6 +76,7 @@ _HINTS = {
         spread=0,
     ),
     "parking": Hint("isparkingspot", "so places to park are POIs too"),
+    "map": Hint("map(name|id)?|building(name|id)?", "so all rows count as on one map", spread=0),
     "height": HEIGHT,
 }
 

@@ -99,6 +99,8 @@ class Readings:
         levels, placed = self.rssi_dbm, np.isfinite(self.positions).all(axis=1)
         heard = (levels < 0) & (levels > LOWEST_RSSI_DBM)
         marked = np.isin(levels, _NOT_HEARD) | (levels <= LOWEST_RSSI_DBM)
+        if heard.any() and len(np.unique(levels[levels >= 0])) == 1:
+            marked |= levels >= 0
         silent = marked & self.is_column_of_one
         doubtful = (self.gaps | marked) & ~silent & placed
         if floor_dbm is not None and doubtful.any():

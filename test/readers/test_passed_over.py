@@ -32,6 +32,7 @@ def warnings(caplog):
         ("z", "0 0.1", ""),
         ("Floor", "1 2", "choose one: {file: pois.csv, level: '1'}"),
         ("Floor", "1 1.0", ""),
+        ("map", "a b", "as on one map"),
         ("frame_id", "map odom", "several frames"),
         ("yaw_tolerance", "0.1 0.2", ""),
         ("comment", "a b", ""),
@@ -116,6 +117,7 @@ def corridor(silence):
     ("silence", "settings", "censored", "level_dbm"),
     [
         (100, "floor_dbm: -90", [5, *range(20, 30)], -90),
+        (1, "floor_dbm: -90", [5, *range(20, 30)], -90),
         (-200, "", [5, *range(20, 30)], -69),
         ("", "floor_dbm: -90", list(range(20, 30)), -90),
         ("NaN", "", [], None),
@@ -154,6 +156,6 @@ def test_scans_in_json(tmp_path, form, as_lines):
 
 
 def test_a_level_that_is_nested_beside_its_position(tmp_path):
-    entry = {"pose": {"x": 1, "y": 2}, "link": {"rssi": -60, "bssid": AP}}
+    entry = {"robot_pose": {"x": 1, "y": 2}, "link": {"rssi": -60, "bssid": AP}}
 
     assert load_survey(tmp_path, f"{json.dumps(entry)}\n" * 2).gain_db.tolist() == [-80, -80]

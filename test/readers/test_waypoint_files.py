@@ -104,6 +104,8 @@ POSE_LISTS = {
     "a list an axis": "n: {ros__parameters: {goal_x: [1, 3], goal_y: [2, 4], goal_yaws: [1, 1]}}",
     "run together, a line each": "start: [0, 0]\npatrol_points: [1, 2, 1,\n  3, 4, 1]",
     "run together, with quaternions": f"route: [1, 2, {SIN}, {COS}, 3, 4, {SIN}, {COS}]",
+    "beside their order": "waypoints: [a, b]\na: {x: 1, y: 2, yaw: 1}\nb: {x: 3, y: 4, yaw: 1}",
+    "topological": "transformation: {translation: {x: 0, y: 0}}\nnodes: [[1, 2, 1], [3, 4, 1]]",
     "texts": "waypoints: ['1, 2, 1', '3.0 4.0 1.0']",
     "wrapped": "".join(f"- {{meta: {{}}, node: {{pose: [{x}, {x + 1}, 1]}}}}\n" for x in (1, 3)),
     "JSON Lines": '{"x": 1, "y": 2, "yaw": 1}\n{"pose": {"x": 3, "y": 4, "yaw": 1}}\n',
@@ -139,6 +141,11 @@ def test_headings_carry_over(case, yaws):
 def test_a_half_turn_alone_is_read_as_the_panel_writes_it(read):
     (poi,) = read("waypoints: {waypoint0: {pose: [1, 2, 0], orientation: [0, 0, 0, 1]}}")
     assert poi.yaw_rad == pytest.approx(math.pi)
+
+
+def test_triples_on_one_line_show_by_their_yaws(read):
+    values = [value for at in range(6) for value in (10 + at, 20, 1)]
+    assert [poi.x for poi in read(f"waypoint_list: {values}")] == [10, 11, 12, 13, 14, 15]
 
 
 def test_heights_are_no_headings(read):

@@ -7,9 +7,13 @@ from pathlib import Path
 
 from dyncov_ros.readers.scalars import parse_scalar
 from dyncov_ros.readers.yaml_file import Node
+from dyncov_ros.scenario.poi import LARGEST_YAW_RAD
 from dyncov_ros.wording import error_at, quoted
 
-ALL_POSES = re.compile(r"(?i).*(points|poses|goals|pois|targets|positions|locations|route|path)")
+ALL_POSES = re.compile(
+    r"(?i).*((point|pose|goal|poi|target|position|location)(s|s?_?(list|array|coords|xy\w*))"
+    r"|route|path)"
+)
 _ONE_AXIS = re.compile(
     r"(?i)(?:.*[_.])?([xy]|lat(?:itude)?|lon(?:gitude)?|yaw|theta|heading|name|q[wz])s?"
     r"(_deg)?(?:_.*)?"
@@ -58,6 +62,8 @@ def _cut(path: Path, node: Node, key: str, values: list[float]) -> Node:
     if not widths and len(per_line) == 1 and node.items[0].line != node.items[-1].line:
         widths = [width for width in per_line if width in (2, 3, 4, 6)]
     widths = widths or [width for width in fitting if width not in turned]
+    if widths == [3, 2] and _has_yaws(values):
+        widths = [3]
     if len(widths) != 1:
         raise error_at(
             path,
@@ -68,6 +74,12 @@ def _cut(path: Path, node: Node, key: str, values: list[float]) -> Node:
     starts = range(0, len(values), widths[0])
     poses = [Node(node.items[at : at + widths[0]], node.items[at].line) for at in starts]
     return Node(poses, node.line)
+
+
+def _has_yaws(values: list[float]) -> bool:
+    """Whether every third value is within a turn, which coordinates would not be by chance."""
+    small = [abs(value) <= LARGEST_YAW_RAD for value in values]
+    return all(small[2::3]) and (sum(small) / len(small)) ** len(small[2::3]) < 0.02
 
 
 def _zipped(path: Path, entries: dict[str, Node]) -> dict[str, Node]:

@@ -15,7 +15,7 @@ from dyncov_ros.wording import error_at, listed, quoted
 
 log = logging.getLogger(__name__)
 
-_USUAL_LISTS = ("waypoints", "poses", "goals", "points", "pois")
+_USUAL_LISTS = ("waypoints", "poses", "goals", "points", "pois", "nodes")
 _POSITIONS = (
     *("position", "point", "pos", "translation", "location", "coordinates", "coords"),
     *("gps", "gnss", "fix"),
@@ -27,6 +27,11 @@ _UNORDERED = "orientation."
 
 def read_poses(path: Path, root: Node, choice: Choice) -> list[Record]:
     """The file's list of poses, or its mapping from names to poses."""
+    # A topological map places its own frame in the map's.
+    if shift := root.entries.pop("transformation", None):
+        offsets = (shift.at(part, axis) for part in ("translation", "rotation") for axis in "xyz")
+        if any(parse_scalar(float, offset.text) for offset in offsets):
+            log.warning("%s, line %d: the transformation is not applied", path, shift.line)
     lists = dict(_lists(nested(path, root), ""))
     usual = [name for name in lists if name.rpartition(".")[2] in _USUAL_LISTS]
     usual = usual or list(filter(ALL_POSES.fullmatch, lists))
@@ -34,7 +39,7 @@ def read_poses(path: Path, root: Node, choice: Choice) -> list[Record]:
         return []
     if choice.part is None and len(usual) == 1 < len(lists):
         others = listed([quoted(name) for name in lists if name != usual[0]])
-        log.warning("%s: %s is read, and not %s; part chooses", path, quoted(usual[0]), others)
+        log.warning("%s: %s is read, and not the poses under %s", path, quoted(usual[0]), others)
         lists = {usual[0]: lists[usual[0]]}
     poses = choice.of_parts(path, lists, "list")
     records = []
@@ -54,6 +59,8 @@ def read_poses(path: Path, root: Node, choice: Choice) -> list[Record]:
 def records_of(pose: Node, choice: Choice) -> list[Record]:
     """One for a place, and in a survey one for each transmitter that was heard there."""
     cells = _cells(pose)
+    if not _has_position(cells) and len(pose.entries) > 1:
+        cells = _cells(_unwrapped(pose)[1])
     if not choice.is_survey:
         for key in ("properties", "metadata"):
             cells = scalars(pose.at(key)) | cells
@@ -104,8 +111,14 @@ def _lists(node: Node, name: str) -> Iterator[tuple[str, Node]]:
 
 def _members(node: Node) -> list[tuple[str, Node]]:
     """A list's items, or a mapping's entries other than settings such as `frame_id: map`."""
-    named = [(key, item) for key, item in node.entries.items() if not isinstance(item.value, str)]
+    named = [(key, item) for key, item in node.entries.items() if not _is_setting(item)]
     return named or list(map(_unwrapped, node.items))
+
+
+def _is_setting(node: Node) -> bool:
+    """One value, or a list of words such as the names of the poses beside it."""
+    words = [item.text and parse_scalar(float, item.text) is None for item in node.items]
+    return isinstance(node.value, str) or (bool(words) and all(words))
 
 
 def _unwrapped(item: Node) -> tuple[str, Node]:
