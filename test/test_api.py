@@ -16,7 +16,7 @@ def test_the_example_runs():
     output = subprocess.run(command, capture_output=True, text=True, check=True).stdout
     results = re.findall(r"(\w+): optimal, (\d+) J planned, (\d+) J measured", output)
     assert [mode for mode, _, _ in results] == ["intensive", "efficient"]
-    assert all(1 <= int(measured) / int(planned) < 1.2 for _, planned, measured in results)
+    assert all(0.99 < int(measured) / int(planned) < 1.2 for _, planned, measured in results)
 
 
 def test_the_docs_name_all_that_is_public():

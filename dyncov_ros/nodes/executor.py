@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 from std_srvs.srv import Trigger
@@ -13,7 +14,7 @@ from dyncov_ros.nodes.robot_node import RobotNode
 from dyncov_ros.protocol.agent import Address, Envelope, Topic
 from dyncov_ros.protocol.goals import DockAction, DockGoal, DockResult
 from dyncov_ros.protocol.messages import MODE_VERBS, Mode
-from dyncov_ros.protocol.results import WorkGoal
+from dyncov_ros.protocol.results import WorkGoal, outbox_folder
 from dyncov_ros.robot.executor import Executor
 
 _RADIOS = ("simulated", "iw", "topic")
@@ -37,6 +38,9 @@ class ExecutorNode(RobotNode[Executor]):
             self.scenario, self.robot, self.drive, self._simulated, self.epoch, approach_m
         )
         self.host(executor, f"{name}/executor", self.custom_addresses)
+        self._outbox = outbox_folder(Path(self.state_dir), name) if self.state_dir else None
+        if self._outbox:
+            executor.work.take_stock(self._outbox)
         for verb, mode in MODE_VERBS.items():
             self.serve(Trigger, f"{name}/{verb}", partial(self._command, mode), "done")
         if not self.lockstep:
@@ -46,6 +50,13 @@ class ExecutorNode(RobotNode[Executor]):
         if address.topic is Topic.ASSOCIATION:
             self._transmitter = body
         super().receive(address, body)
+
+    def step(self, now: float, inbox: list[Envelope]) -> list[Envelope]:
+        envelopes = super().step(now, inbox)
+        names, self.agent.work.discarded = self.agent.work.discarded, []
+        for path in [self._outbox / name for name in names] if self._outbox else ():
+            self._once_saved(partial(path.unlink, missing_ok=True))
+        return envelopes
 
     def send(self, envelopes: Iterable[Envelope]) -> None:
         super().send(e for e in envelopes if not self._keeps(e.body))

@@ -19,6 +19,7 @@ import yaml
 
 from dyncov_ros.errors import InputError
 from dyncov_ros.protocol.agent import Address, Topic
+from dyncov_ros.protocol.results import results_folder
 from dyncov_ros.readers.scalars import parse_scalar
 from dyncov_ros.readers.scenario_file import load_scenario
 from dyncov_ros.readers.travel import travel_on
@@ -154,6 +155,8 @@ def _station_nodes(common: Parameters, deployment: Deployment) -> Iterator[NodeS
     record = {
         "record_dir": _absolute(deployment.state_dir or (scratch_folder() if serving else None))
     }
+    if deployment.world != "hardware":
+        record["results_dir"] = _absolute(results_folder(deployment.output))
     yield NodeSpec("channel_mapper", persistent, role)
     yield NodeSpec("planner", {**persistent, "plan": _absolute(deployment.plan)}, role)
     yield NodeSpec("station", {**persistent, **record}, role)

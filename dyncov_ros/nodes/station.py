@@ -6,11 +6,14 @@ from pathlib import Path
 
 from visualization_msgs.msg import Marker
 
+from dyncov_ros.errors import InputError
 from dyncov_ros.nodes.agent_node import AgentNode
 from dyncov_ros.protocol.agent import Envelope
 from dyncov_ros.protocol.messages import MODE_VERBS, Mode
+from dyncov_ros.protocol.results import results_folder
 from dyncov_ros.srv import CommandFleet
 from dyncov_ros.station.event_log import EventLog
+from dyncov_ros.station.results_store import DEFAULT_LIMIT_BYTES, ResultsStore
 from dyncov_ros.station.station import Station
 
 
@@ -23,10 +26,25 @@ class StationNode(AgentNode[Station]):
         if log and not self.state_dir:
             # A record alone is no wish to carry on from it.
             log.recovered = None
-        self.host(Station(self.scenario, self.epoch, log), "station")
+        state_dir = Path(self.state_dir) if self.state_dir else None
+        self.host(Station(self.scenario, self.epoch, log, self._store(), state_dir), "station")
         for verb, mode in MODE_VERBS.items():
             done = "sent; a robot out of reach obeys at its next contact"
             self.serve(CommandFleet, f"{verb}_fleet", partial(self._command, mode), done)
+
+    def _store(self) -> ResultsStore | None:
+        usual = str(results_folder(Path(self.state_dir))) if self.state_dir else ""
+        folder = self.parameter("results_dir", "", "Of the results; by default in state_dir.")
+        limit_gb = self.parameter("results_gb", DEFAULT_LIMIT_BYTES / 1e9, "Older results go.")
+        if not limit_gb > 0:
+            raise InputError(f"station: parameter results_gb must be above 0, not {limit_gb}")
+        # A simulation's output holds one mission, and starts empty.
+        durable = not (folder and self.simulated)
+        return (
+            ResultsStore(Path(folder or usual), 1e9 * limit_gb, durable)
+            if folder or usual
+            else None
+        )
 
     def send(self, envelopes: Iterable[Envelope]) -> None:
         for envelope in envelopes:

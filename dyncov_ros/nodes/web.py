@@ -43,6 +43,8 @@ class WebNode(AgentNode[Board]):
         port = self.parameter("port", 8080, "Port of the live page; 0 takes any that is free.")
         address = self.parameter("address", "127.0.0.1", "Off loopback, reading needs the token.")
         folder = self.parameter("record_dir", "", "The station's, for the report.")
+        results = self.parameter("results_dir", "", "The station's; by default in record_dir.")
+        self._results_dir = Path(results) if results else None
         serves = self.parameter("page", True, "Without the page, the node only pushes alerts.")
         opens = self.parameter("open_browser", False, "Open the page in this machine's browser.")
         alerts_file = self.parameter("alerts", "", "A file of addresses; else DYNCOV_ALERTS.")
@@ -83,6 +85,7 @@ class WebNode(AgentNode[Board]):
             address=address,
             token=os.environ.get("DYNCOV_WEB_TOKEN", ""),
             record_dir=folder,
+            results_dir=self._results_dir,
         )
         # Not through the logger, which would copy the token to /rosout and to a file.
         print(f"live page: {page.link}", flush=True)

@@ -11,6 +11,9 @@ from pathlib import Path
 
 MAX_PARCEL_BYTES = 2**32
 MAX_TEXT_LENGTH = 200
+# The finding that stands for the backlog that a visit took on, and a cause of failure.
+BACKLOG_ACTION = "backlog"
+STORAGE_FULL = "the robot's storage is full"
 _PARCEL_NAME = re.compile(r"[0-9a-z][0-9a-z-]{0,63}\.[0-9a-z]{1,8}")
 
 
@@ -65,6 +68,7 @@ class WorkGoal:
     poi: str
     action: str = ""
     stem: str = ""
+    planned_s: float = 0.0
 
 
 @dataclass(frozen=True, slots=True)

@@ -27,6 +27,7 @@ from dyncov_ros.robot.drive import Drive, SensorState
 from dyncov_ros.robot.logbook import Logbook
 from dyncov_ros.robot.patrol import Patrol, SavedState
 from dyncov_ros.robot.transmitter import Transmitter
+from dyncov_ros.robot.work import Work
 from dyncov_ros.scenario.robot import Robot
 from dyncov_ros.scenario.scenario import Scenario
 
@@ -65,7 +66,9 @@ class Executor(Agent):
         downlink = Topic.DOWNLINK if simulated_radio else Topic.ACK
         heard = [*drive.listens, Topic.SIGNAL_LEVEL, Topic.ASSOCIATION, downlink]
         heard += [Topic.MEASURED_BACKLOG, Topic.BATTERY, Topic.DOCK_RESULT]
+        heard += [Topic.WORK_RESULT, Topic.UPLOADED]
         spoken = [*drive.speaks, *_LOGGED, Topic.TX_POWER, Topic.STATUS, Topic.SERVICE]
+        spoken += [Topic.WORK_GOAL, Topic.UPLOADS]
         super().__init__(
             listens=[Address(topic, name) for topic in heard],
             speaks=[self._uplink, *(Address(topic, name) for topic in (*spoken, Topic.DOCK_GOAL))],
@@ -78,6 +81,7 @@ class Executor(Agent):
         self._dialogue = Dialogue(self._radio.meter)
         self._promised_s = LONGEST_BEACON_INTERVAL_S
         self._complaint = ""
+        self._orders_put_off = False
         self._open(SavedState(Logbook(epoch)))
         self._rerouted = self._has_news = self._clock_jumped = False
         self._told: tuple[object, ...] = ()
@@ -85,6 +89,10 @@ class Executor(Agent):
     @property
     def pose(self) -> Pose | None:
         return self._sensors.pose if self._sensors.located else None
+
+    @property
+    def work(self) -> Work:
+        return self._patrol.work
 
     @property
     def status(self) -> RobotStatus:
@@ -130,6 +138,7 @@ class Executor(Agent):
             ("plan version", saved.tour.orders.plan_version),
             ("unsent entries", len(saved.logbook)),
             ("dropped entries", saved.logbook.dropped),
+            ("results waiting", self.work.cargo.results),
             ("timeout_s", f"{self._radio.meter.timeout_s:.2f}"),
             ("invalid RSSI readings", self._radio.invalid_readings),
         )
@@ -174,11 +183,23 @@ class Executor(Agent):
         self.wake_at = next(self._routine)
         if self._patrol.activity != before and self._patrol.activity not in LAP_ACTIVITIES:
             self._radio.beacon_soon()
+        self._announce()
         self._wake_by(self._radio.keep_up(self._longest_silence_s()))
         progress = (self._patrol.activity, tour.index, self._drive.corners_passed)
         if progress != self._told and sensors.pose_s > -math.inf:
             self._told = progress
             self._tell(Topic.STATUS, self.status)
+
+    def _announce(self) -> None:
+        """Results go home whenever there is a link, and not only where the plan sends."""
+        work = self.work
+        work.review()
+        wants_orders = self._orders_put_off and not work.is_busy
+        # A robot at a stop that sends will call in a moment anyway.
+        wants_to_tell = work.has_news and not self._radio.stop_power_w
+        if (wants_orders or wants_to_tell) and not self._is_mute:
+            self._orders_put_off &= not wants_orders
+            self._radio.beacon()
 
     @property
     def _is_mute(self) -> bool:
@@ -216,6 +237,11 @@ class Executor(Agent):
             self._radio.association = body
         elif topic is Topic.DOCK_RESULT:
             self._patrol.docking.result = body
+        elif topic is Topic.WORK_RESULT:
+            self.work.answer = body
+        elif topic is Topic.UPLOADED:
+            self.work.hear(body)
+            self._spend(self._radio.power_w * body.sending_s)
         elif isinstance(body, MeasuredBacklog):
             self._patrol.read_backlog(body)
 
@@ -252,6 +278,9 @@ class Executor(Agent):
         self._rerouted |= self._patrol.docking.hear(ack.dock)
         if ack.unknown_robot:
             self._rerouted |= self._patrol.adopt(Orders(), self._sensors.now)
+        elif orders and self.work.is_busy:
+            # Other stops would break the work off.
+            self._orders_put_off = True
         elif orders:
             issued_s = (ack.offer_s or ack.time_s) - self._saved.logbook.clock_offset_s
             rerouted = self._patrol.adopt(orders, min(issued_s, self._sensors.now))
@@ -294,7 +323,9 @@ class Executor(Agent):
             next_call_s=self._promised_s,
             unanswered_s=self._radio.unanswered_s,
             scenario_digest=self._digest,
+            cargo=self.work.cargo,
         )
+        self.work.has_news = False
         self.unsaved |= bool(saved.logbook.draft.records)
         reports = self._dialogue.reports(now, state, saved.logbook, probe)
         self._has_news = any(entry.visits for report in reports for entry in report.entries)
@@ -322,6 +353,7 @@ class Executor(Agent):
             self._send(topic, body, self._robot.name)
         if topic is Topic.RSSI:
             body = replace(body, time_s=body.time_s + self._saved.logbook.clock_offset_s)
+        self.unsaved |= topic is Topic.UPLOADS
         if topic in _LOGGED:
             self._saved.logbook.note(_LOGGED[topic], body)
             self.unsaved = True

@@ -113,6 +113,15 @@ class Itinerary:
         ahead = self._ahead(self.index, next_arrival_s) if self.unvisited else ()
         return {t.stop.poi: at_s for t, _, at_s in ahead if t.stop.poi in self.unvisited}
 
+    def until_next_upload_s(self) -> float:
+        """From setting off for the next stop until the first that sends is done with it."""
+        tasks, seconds = self.orders.tasks, 0.0
+        for task in tasks[self.index :] + tasks[: self.index]:
+            seconds += task.leg_s + task.stop.dwell_s + task.stop.upload_s
+            if task.stop.tx_power_w:
+                break
+        return seconds
+
     def leave_by_s(self, index: int) -> float:
         """When to set off for the stop at `index` so that every POI keeps half of its slack."""
         latest_s = math.inf

@@ -29,6 +29,7 @@ from dyncov_ros.robot.lap_meter import LapMeter, PaceFit
 from dyncov_ros.robot.link_search import LinkSearch
 from dyncov_ros.robot.logbook import Logbook
 from dyncov_ros.robot.transmitter import Transmitter, wait_until
+from dyncov_ros.robot.work import Work, WorkState
 from dyncov_ros.scenario.robot import Robot
 from dyncov_ros.scenario.scenario import Scenario
 
@@ -57,6 +58,7 @@ class SavedState:
     pace: PaceFit = field(default_factory=PaceFit)
     link_search: LinkSearch = field(default_factory=LinkSearch)
     docking: DockingState = field(default_factory=DockingState)
+    work: WorkState = field(default_factory=WorkState)
 
 
 class Patrol:
@@ -86,6 +88,9 @@ class Patrol:
             self,
             tell,
             dock_approach_m,
+        )
+        self.work = Work(
+            scenario, robot, saved.work, saved.logbook, sensors, radio, tell, self.note_event
         )
         self.activity = "no pose"
         self.moving = self.must_confirm = False
@@ -129,7 +134,8 @@ class Patrol:
                 yield from self._recharge() if docking.state.low else self._pass_over(tour.task)
             else:
                 yield from self._call_at(tour.task)
-            if saved.owes_report and not self._scenario.mission.fixed_power:
+            is_unheard = saved.owes_report or saved.link_search.relies_on_found
+            if is_unheard and not self._scenario.mission.fixed_power:
                 yield from self._seek_link()
 
     def read_backlog(self, measured: MeasuredBacklog) -> None:
@@ -234,6 +240,9 @@ class Patrol:
             yield from radio.await_answer(True, tour.leave_by_s(tour.index))
         elif in_doubt:
             yield from radio.await_answer(False)
+        if stop.tx_power_w and self._saved.work.outbox.waiting:
+            chance_s = self._sensors.now + _PROMISE_MARGIN * tour.until_next_upload_s()
+            yield from self.work.upload(task, arrived_s, chance_s, tour.leave_by_s(tour.index))
 
     def _drive_to_stop(self, task: Task) -> Attempt:
         tour, drive, stop = self._saved.tour, self._drive, task.stop
@@ -279,6 +288,8 @@ class Patrol:
         saved, stop, now = self._saved, task.stop, self._sensors.now
         if lap := self.meter.arrive(now, saved.tour.orders, reached, stop.is_poi):
             self._tell(Topic.LAP, lap)
+        if reached and stop.is_poi:
+            self.work.open(task, saved.tour.orders.period_s)
         if not (reached and stop.dock):
             self.note_event("arrive" if reached else "skip", stop.poi)
         saved.tour.arrive(now, reached)
@@ -286,6 +297,7 @@ class Patrol:
         saved.at, self._saved.arrived = stop.poi if reached and not stop.dock else "", True
 
     def _leave(self) -> None:
+        self.work.abandon()
         if self._saved.at:
             self.note_event("leave", self._saved.at)
             self._saved.at = ""
@@ -293,11 +305,17 @@ class Patrol:
     def _serve(self, task: Task, busy_s: float) -> Routine:
         sensors, tour, stop = self._sensors, self._saved.tour, task.stop
         self.activity, began_s = "serving", sensors.now
-        start_s = began_s + task.visit_s
-        end_s = tour.service_end(began_s, self._robot.stability_margin, self.meter.lap_s)
-        end_s = max(end_s, start_s, busy_s)
+        if not (yield from self.work.do(task)):
+            yield from wait_until(sensors, busy_s)
+            return
+        start_s = max(began_s + task.visit_s, sensors.now)
+        before, full_s = tour.backlogs[stop.poi], start_s + self.work.room_s(task)
+        end_s = tour.service_end(
+            start_s - task.visit_s, self._robot.stability_margin, self.meter.lap_s
+        )
+        end_s = max(min(end_s, full_s), start_s, busy_s)
         # A payload whose backlog never clears must not hold up the other POIs for ever.
-        latest_s = end_s + tour.orders.period_s
+        latest_s = min(end_s + tour.orders.period_s, full_s)
         self._tell(Topic.SERVICE, ServiceEvent(stop.poi, True, end_s - began_s))
         try:
             while sensors.now < end_s:
@@ -308,9 +326,10 @@ class Patrol:
             ended_s = sensors.now if sensors.located else max(sensors.pose_s, began_s)
             miss_m = math.dist(sensors.pose.position, stop.position)
             visit = Visit(stop.poi, True, began_s, ended_s, task.service_rate, miss_m)
-            visit = replace(visit, visit_s=task.visit_s)
+            visit = replace(visit, visit_s=max(start_s - began_s, task.visit_s))
             left = tour.record(visit).backlog
             self._log_visit(replace(visit, measured=self._measured_s >= began_s, backlog=left))
+            self.work.finish(max(before.at(ended_s) - left, 0.0))
             self._tell(Topic.SERVICE, ServiceEvent(stop.poi, False, ended_s - began_s))
 
     def _give_up(self, task: Task, busy_s: float) -> Routine:

@@ -14,7 +14,7 @@ from dyncov_ros.planning.motion import ACK_TIMEOUT_S
 from dyncov_ros.protocol.agent import Topic
 from dyncov_ros.protocol.messages import LONGEST_BEACON_INTERVAL_S, Ack, ConnectivityReport
 from dyncov_ros.robot.drive import Routine, SensorState
-from dyncov_ros.robot.link_evidence import LinkEvidence, Sounding
+from dyncov_ros.robot.link_evidence import LinkEvidence, Sounding, sender_power_dbm
 from dyncov_ros.robot.link_meter import LinkMeter
 from dyncov_ros.scenario.robot import Robot
 from dyncov_ros.scenario.scenario import Scenario
@@ -88,7 +88,7 @@ class Transmitter:
         self._unanswered_since_s = math.inf
         self._beacon_interval_s = ACK_TIMEOUT_S
         self.link_up = False
-        self.power_w = math.nan
+        self.power_w = 0.0
         self.stop_power_w: float | None = None
         self.association = ""
         self.invalid_readings = 0
@@ -101,6 +101,12 @@ class Transmitter:
     def station_lost(self) -> bool:
         """Whether the robot has called in vain for so long that it must decide by itself."""
         return self.unanswered_s >= _LOST_AFTER_S
+
+    def snr_db(self, since_s: float) -> float | None:
+        """What the station gets of the power that is set, if the level has been read since then."""
+        gain_db = self._level[1] - sender_power_dbm(self._scenario)
+        is_known = self._level[0] >= since_s and self.power_w > 0
+        return self._scenario.link.snr_db(self.power_w, gain_db) if is_known else None
 
     def hear_level(self, rssi_dbm: float) -> None:
         if not is_valid_rssi(rssi_dbm):
@@ -216,7 +222,7 @@ class Transmitter:
 
     def _set_power(self, power_w: float) -> None:
         power_w = min(power_w * _ROUNDING, self._robot.max_tx_power_w)
-        if power_w != self.power_w:
+        if power_w != self.power_w or not power_w:
             self.power_w = power_w
             self._tell(Topic.TX_POWER, power_w)
 

@@ -20,7 +20,7 @@ from dyncov_ros.wording import quoted, suggestion
 Interval = tuple[float, float]
 
 # A wall clock has been past this since 2001, and no simulation runs for 31 years.
-_WALL_CLOCK_FROM_S = 1e9
+WALL_TIME_FROM_S = 1e9
 # A Monday far from any change of the clocks.
 _DEFAULT_START = datetime(2027, 1, 4)
 _YEARS = range(1971, 3000)
@@ -78,7 +78,7 @@ class Calendar:
 
     def epoch_s(self, time_s: float) -> float:
         """The seconds since 1970 at which the clock that reads `time_s` read zero."""
-        return 0.0 if time_s >= _WALL_CLOCK_FROM_S else self._start_s
+        return 0.0 if time_s >= WALL_TIME_FROM_S else self._start_s
 
     def instant_s(self, local: datetime) -> float:
         """Seconds since 1970 when the site's clocks first read `local`, or jump past it."""
@@ -125,7 +125,7 @@ class Timetable:
         since_s, until_s, interval = self._known
         if not since_s <= time_s < until_s:
             interval = next(self._intervals(time_s), (math.inf, math.inf))
-            until_s = min(interval[1], math.inf if time_s >= _WALL_CLOCK_FROM_S else time_s + 1e6)
+            until_s = min(interval[1], math.inf if time_s >= WALL_TIME_FROM_S else time_s + 1e6)
             self._known = (time_s, until_s, interval)
         return interval
 

@@ -68,6 +68,13 @@ class SimulatedRadio:
         self.is_perfect &= not (self._has_orders and ack.number)
         return passes
 
+    def bytes_per_s(self, now: float, position: Point, power_w: float) -> float:
+        """How fast an upload goes. What is lost has to be sent again."""
+        if not (power_w and self.is_associated(now, position)):
+            return 0.0
+        snr_db = self._link.snr_db(min(power_w, self._robot.max_tx_power_w), self._gain_db)
+        return self._link.bytes_per_s(snr_db) * (1 - self._network.loss)
+
     def is_associated(self, now: float, position: Point) -> bool:
         """Whether the robot is in reach, and was so `reconnect_s` ago."""
         if not self._connected(position, self._robot.max_tx_power_w):

@@ -9,6 +9,7 @@ from dyncov_ros.planning.plan import Plan
 from dyncov_ros.planning.plan_file import read_plan
 from dyncov_ros.planning.replan import check_fits
 from dyncov_ros.protocol.agent import Agent, Envelope
+from dyncov_ros.protocol.results import results_folder
 from dyncov_ros.readers.travel import travel_on
 from dyncov_ros.robot.drive import VelocityDrive
 from dyncov_ros.robot.executor import Executor
@@ -18,6 +19,7 @@ from dyncov_ros.simulation.recorder import Recorder
 from dyncov_ros.simulation.world import KinematicWorld
 from dyncov_ros.station.mapper import Mapper
 from dyncov_ros.station.planner import Planner
+from dyncov_ros.station.results_store import ResultsStore
 from dyncov_ros.station.station import Station
 
 
@@ -42,7 +44,10 @@ def read_first_plan(path: Path | str, scenario: Scenario) -> Plan:
 
 
 class Simulation:
-    """The agents of a mission and their world. `watch` is shown every envelope, with the time."""
+    """The agents of a mission and their world. `watch` is shown every envelope, with the time.
+
+    The results go to a folder beside the `events` file.
+    """
 
     def __init__(
         self,
@@ -56,7 +61,8 @@ class Simulation:
     ) -> None:
         self.travel = travel = travel_on(scenario.site)
         self.planner = Planner(scenario, travel, first_plan)
-        self.station = Station(scenario)
+        store = ResultsStore(results_folder(events.parent), durable=False) if events else None
+        self.station = Station(scenario, store=store)
         self.recorder = Recorder(scenario, periods, hours, events)
         self.executors = {
             robot.name: Executor(scenario, robot, VelocityDrive(scenario, robot, travel), True)

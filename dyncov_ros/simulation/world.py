@@ -6,6 +6,7 @@ from abc import abstractmethod
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from itertools import combinations, count
+from typing import Any
 
 from dyncov_ros.arrays import Point
 from dyncov_ros.planning.plan import Plan
@@ -17,6 +18,7 @@ from dyncov_ros.robot.passing import sensing_range_m, separation_m
 from dyncov_ros.scenario.robot import Robot
 from dyncov_ros.scenario.scenario import Scenario
 from dyncov_ros.simulation.body import Body
+from dyncov_ros.simulation.payload import SimulatedPayload
 from dyncov_ros.simulation.power import Docks, SimulatedBattery
 from dyncov_ros.simulation.radio import SimulatedRadio
 from dyncov_ros.simulation.starts import starting_poses
@@ -26,6 +28,7 @@ _SHORTEST_LOOK_S = 0.2
 _SEPARATION_STEP_M = 0.01
 _BATTERY_INTERVAL_S = 1.0
 _STAND = Velocity()
+_CARGO_TOPICS = (Topic.WORK_GOAL, Topic.UPLOADS, Topic.TX_POWER)
 
 
 @dataclass
@@ -36,6 +39,8 @@ class _Hardware:
     radio: SimulatedRadio
     battery: SimulatedBattery | None
     overhead_s: float
+    payload: SimulatedPayload
+    power_w: float = 0.0
     owes_s: float = 0.0
     held: Velocity = _STAND
     neighbours: tuple[Point, ...] = ()
@@ -60,11 +65,16 @@ class World(Agent):
                 if robot.battery_wh or scenario.docks
                 else None,
                 robot.stop_overhead_s + truth.stop_overhead_s,
+                SimulatedPayload(scenario, robot.name),
             )
             for robot in scenario.robots
         }
         heard = [Topic.VELOCITY, Topic.UPLINK, Topic.ACK]
         spoken = [Topic.NEIGHBOURS, Topic.SIGNAL_LEVEL, Topic.DOWNLINK]
+        self._carriers = list(self._fleet) if scenario.has_results else []
+        if self._carriers:
+            heard += _CARGO_TOPICS
+            spoken += [Topic.WORK_RESULT, Topic.UPLOADED]
         if scenario.docks:
             heard.append(Topic.DOCK_GOAL)
             spoken.append(Topic.DOCK_RESULT)
@@ -72,7 +82,7 @@ class World(Agent):
             spoken.append(Topic.ASSOCIATION)
         super().__init__(
             listens=[Address(Topic.PLAN)] + [Address(t, n) for n in self._fleet for t in heard],
-            speaks=[Address(Topic.REPORTS), Address(Topic.SEPARATION)]
+            speaks=[Address(t) for t in (Topic.REPORTS, Topic.SEPARATION, Topic.RECEIVED)]
             + [Address(topic, name) for name in self._fleet for topic in spoken]
             + [Address(Topic.BATTERY, name) for name, own in self._fleet.items() if own.battery],
         )
@@ -136,6 +146,8 @@ class World(Agent):
         for (topic, name), body in inbox:
             if topic is Topic.PLAN:
                 self._note_plan(now, body.plan)
+            elif topic in _CARGO_TOPICS:
+                self._handle_cargo(name, now, topic, body)
             elif name not in self._broken and (pose := self.pose_of(name, now)):
                 if topic is Topic.VELOCITY:
                     self._command(name, now, body)
@@ -155,6 +167,13 @@ class World(Agent):
             else:
                 del self._release_s[name]
                 self._drive(name, now, self._fleet[name].held)
+        for name in self._carriers:
+            payload = self._fleet[name].payload
+            if now >= payload.wake_at:
+                self._upload(name, now)
+                if result := payload.finish(now):
+                    self._send(Topic.WORK_RESULT, result, name)
+            self._wake_by(payload.wake_at)
         while self._in_flight and self._in_flight[0][0] <= now:
             self._outbox.append(heapq.heappop(self._in_flight)[2])
         if self._in_flight:
@@ -189,7 +208,9 @@ class World(Agent):
             del self._commanded_s[name]
             if own.overhead_s and name not in self._release_s and self._is_at_stop(pose.position):
                 own.owes_s = own.overhead_s
-        own.held = velocity
+        was_moving, own.held = own.held != _STAND, velocity
+        if moving != was_moving and own.payload.has_parcels:
+            self._upload(name, now)
         if name not in self._release_s:
             self._drive(name, now, velocity)
 
@@ -217,6 +238,37 @@ class World(Agent):
         delay_s = radio.delay_s
         if not down and radio.downlink(now, position, ack):
             self._post(now + delay_s, Envelope(Address(Topic.DOWNLINK, name), ack))
+
+    def _handle_cargo(self, name: str, now: float, topic: Topic, body: Any) -> None:
+        own = self._fleet[name]
+        if topic is Topic.WORK_GOAL:
+            own.payload.begin(now, body)
+            return
+        self._book_upload(name, now)
+        if topic is Topic.UPLOADS:
+            own.payload.queue(body)
+        else:
+            own.power_w = body
+        self._upload(name, now)
+
+    def _upload(self, name: str, now: float) -> None:
+        """Bring a robot's uploads up to now, and find how fast they go from here."""
+        own, pose, bytes_per_s = self._fleet[name], self.pose_of(name, now), 0.0
+        self._book_upload(name, now)
+        is_down = any(outage.covers(now) for outage in self._scenario.simulation.outages)
+        if pose and own.payload.has_parcels and not (is_down or name in self._broken):
+            bytes_per_s = own.radio.bytes_per_s(now, pose.position, own.power_w)
+        own.payload.set_rate(now, bytes_per_s, moving=own.held != _STAND)
+
+    def _book_upload(self, name: str, now: float) -> None:
+        own = self._fleet[name]
+        sending_s, receipts = own.payload.advance(now)
+        if own.battery and not own.battery.charging_w:
+            own.battery.draw(own.power_w * sending_s)
+        for receipt in receipts:
+            delay_s = own.radio.delay_s
+            self._post(now + delay_s, Envelope(Address(Topic.RECEIVED), receipt))
+            self._post(now + 2 * delay_s, Envelope(Address(Topic.UPLOADED, name), receipt))
 
     def _post(self, due_s: float, envelope: Envelope) -> None:
         heapq.heappush(self._in_flight, (due_s, next(self._posted), envelope))

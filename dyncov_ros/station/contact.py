@@ -8,6 +8,7 @@ from dyncov_ros.arrays import Point
 from dyncov_ros.protocol.messages import (
     LAP_ACTIVITIES,
     LONGEST_BEACON_INTERVAL_S,
+    Cargo,
     ChargeState,
     Mode,
     Orders,
@@ -79,6 +80,7 @@ class Contact:
     stop_overhead_s: float | None = None
     link_place: Point | None = None
     charge: ChargeState = field(default_factory=ChargeState)
+    cargo: Cargo = field(default_factory=Cargo)
     drain: float = 1.0
     off_duty: bool = False
     relieved_by: str = ""
@@ -109,6 +111,7 @@ class Contact:
         self.link_place = next((at for at in report.link_place if math.isfinite(sum(at))), None)
         expected = zip(report.unvisited, report.eta_s, strict=False)
         self.arrivals_s = {poi: now + eta_s for poi, eta_s in expected if math.isfinite(eta_s)}
+        self.cargo = report.cargo if 0 < report.cargo.rate_factor < math.inf else self.cargo
         self._learn(report.pace, report.charge)
 
     def offer(self, orders: Orders) -> Orders:

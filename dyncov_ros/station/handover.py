@@ -181,6 +181,7 @@ class Handover:
         if not stop.is_poi:
             return Task(stop, 0.0, robot.service_rate, 0.0, leg_s=leg_s)
         poi, account, limit_s = self._pois[stop.poi], accounts[stop.poi], self._limits_s[stop.poi]
+        delay_s = self._scenario.delay_limit_s(poi)
         return Task(
             stop,
             poi.growth_rate,
@@ -190,6 +191,8 @@ class Handover:
             leg_s=leg_s,
             age_s=max(now - account.arrived_s, 0.0),
             max_revisit_s=limit_s if math.isfinite(limit_s) else 0.0,
+            actions=poi.actions,
+            max_delay_s=delay_s if math.isfinite(delay_s) else 0.0,
         )
 
 

@@ -9,13 +9,25 @@ from typing import Any, ClassVar
 
 from dyncov_ros.protocol.documents import field_types, from_document
 from dyncov_ros.protocol.messages import Incident, IssuedPlan, LogEntry, SampleReceipt, Visit
+from dyncov_ros.protocol.results import MAX_TEXT_LENGTH, Observation, Parcel, Result
 from dyncov_ros.station.account import Account
 from dyncov_ros.station.contact import EPOCHS_KEPT, Contact
 from dyncov_ros.station.sample_queue import SampleQueue
 
 _OUTAGES_KEPT = 16
+# The parcels of a robot that has lost its disk never come, and are forgotten past this many.
+_MOST_AWAITED = 100_000
+_SIZE_MEMORY = 0.9
 # Robots need a moment to find a station that is back.
 _AFTER_OUTAGE_S = 10.0
+
+
+@dataclass(frozen=True)
+class Awaited:
+    """A finding that a robot has told of, and that is stored once its `parcel` is here too."""
+
+    observation: Observation
+    parcel: Parcel | None = None
 
 
 @dataclass(frozen=True)
@@ -25,7 +37,8 @@ class Line:
     `robot` was heard, and its `entries` are news. `replan` is the time, version, reason and epoch
     of a plan that only retunes the last. `contacts` has the fields that changed, by robot.
     `scenario` has the `path`, `sha256` and `terms` of the one that is in force from here on.
-    `stored` is how far the mapper has got. The wall clock reads `time_s + wall_offset_s`.
+    `stored` is how far the mapper has got, and `filed` the key of a finding that is now stored.
+    The wall clock reads `time_s + wall_offset_s`.
     """
 
     RETIRED: ClassVar = ("format", "ledger")
@@ -42,13 +55,15 @@ class Line:
     scenario: dict[str, Any] | None = None
     wall_offset_s: float | None = None
     entered: dict[str, dict[str, int]] | None = None
+    filed: str = ""
 
 
 @dataclass
 class Ledger:
     """`entered` has the last entry that counts, by robot and epoch. `incidents` are not yet over.
 
-    `changed` collects the POIs whose backlog has, until somebody clears it.
+    `action_bytes` is the usual size of each action's results. `changed` collects the POIs whose
+    backlog has, and `newly_awaited` the keys of findings, until somebody clears them.
     """
 
     samples: SampleQueue
@@ -61,9 +76,12 @@ class Ledger:
     incidents: list[Incident] = field(default_factory=list)
     time_s: float = 0.0
     wall_offset_s: float = 0.0
+    awaited: dict[str, Awaited] = field(default_factory=dict)
+    action_bytes: dict[str, float] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         self.changed = dict.fromkeys(self.accounts)
+        self.newly_awaited: list[str] = []
         # Earlier releases kept this with each robot, and the time as the last word heard.
         for name, contact in self.contacts.items():
             self._note_entered({name: {str(e.id): e.entry for e in contact.epochs if e.entry}})
@@ -82,6 +100,10 @@ class Ledger:
             epoch = line.epoch if entry.epoch is None else entry.epoch
             self._note_entered({line.robot: {str(epoch): entry.number}})
             self._enter(line.time_s, entry)
+            for result in entry.results:
+                self._await(line, result)
+        if line.filed:
+            self.awaited.pop(line.filed, None)
         if line.contacts:
             self._update_contacts(line.contacts)
         if line.incident:
@@ -113,6 +135,26 @@ class Ledger:
             self.samples.extend(
                 each for each in entry.samples if not (each.lost and self._was_down(each.time_s))
             )
+
+    def _await(self, line: Line, result: Result) -> None:
+        pose, time_s = (result.x, result.y, result.yaw_rad), min(result.arrived_s, line.time_s)
+        for finding in result.findings if math.isfinite(time_s + sum(pose)) else ():
+            parcel = finding.parcel if finding.parcel and finding.parcel.is_sound else None
+            size, sha256 = (parcel.size_bytes, parcel.sha256) if parcel else (0, "")
+            found = replace(
+                Observation(time_s, 0.0, line.robot, result.poi, finding.action, *pose),
+                value=finding.value,
+                text=finding.text[:MAX_TEXT_LENGTH],
+                size_bytes=size,
+                sha256=sha256,
+            )
+            key = f"{line.robot}/{parcel.name if parcel else f'{time_s} {finding.action}'}"
+            self.awaited[key] = Awaited(found, parcel)
+            self.newly_awaited.append(key)
+            usual = self.action_bytes.get(finding.action, size)
+            self.action_bytes[finding.action] = size + _SIZE_MEMORY * (usual - size)
+        while len(self.awaited) > _MOST_AWAITED:
+            del self.awaited[next(iter(self.awaited))]
 
     def _was_down(self, time_s: float) -> bool:
         return any(since <= time_s <= until + _AFTER_OUTAGE_S for since, until in self.outages_s)

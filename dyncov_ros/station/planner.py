@@ -25,6 +25,7 @@ from dyncov_ros.scenario.scenario import Scenario
 from dyncov_ros.site.travel import Travel
 from dyncov_ros.station import switching
 from dyncov_ros.station.charging import spares_needed
+from dyncov_ros.station.learnt import as_learnt
 
 _log = logging.getLogger(__name__)
 _SPEED_TOLERANCE = 0.1
@@ -153,6 +154,7 @@ class Planner(Agent):
                 if self._automatic and self.issued:
                     self._note(now, "map", "the channel map changed")
             elif self._automatic:
+                self._note_cargo(now, body)
                 self._fleet = body
         if self._forecast is None:
             return
@@ -212,6 +214,14 @@ class Planner(Agent):
         self._news[subject] = news
         self._look_at_s = min(self._look_at_s, time_s)
 
+    def _note_cargo(self, now: float, fleet: FleetState) -> None:
+        before, after = (as_learnt(self._scenario, each) for each in (self._fleet, fleet))
+        for name, action in after.actions.items():
+            if action != before.actions[name] and self.issued:
+                self._note(now, f"{name} size", f"a result of {name} has {action.bytes:,.0f} bytes")
+        if after.link != before.link and self.issued:
+            self._note(now, "rates", f"uploads reach {fleet.rate_factor:.0%} of link.rates")
+
     def _observe(self, now: float, running: Plan) -> None:
         names = {robot.name for robot in self._scenario.robots}
         soon_s = now + _NEWS_WAIT_LAPS * switching.lap_s(running)
@@ -250,7 +260,8 @@ class Planner(Agent):
         )
         if not robots:
             return None
-        scenario = replace(self._scenario, robots=robots, pois=self._pois({}), timing="driven")
+        scenario = as_learnt(self._scenario, self._fleet)
+        scenario = replace(scenario, robots=robots, pois=self._pois({}), timing="driven")
         if scenario.mode == "efficient" and not fresh_candidates:
             scenario = replace(scenario, virtual_pois=self._link_places(scenario, running))
         return build_problem(scenario, self._forecast, self._travel)

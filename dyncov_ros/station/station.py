@@ -5,6 +5,7 @@ import math
 import re
 from collections.abc import Sequence
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 from dyncov_ros.errors import InputError
@@ -26,17 +27,21 @@ from dyncov_ros.protocol.messages import (
     RobotState,
     RobotView,
 )
+from dyncov_ros.protocol.results import STORAGE_FULL, Result
 from dyncov_ros.protocol.terms import digest_of, terms_of
 from dyncov_ros.scenario.limits import MAX_ROBOT_NAME_LENGTH
 from dyncov_ros.scenario.names import ROBOT_NAME
 from dyncov_ros.scenario.scenario import Scenario
 from dyncov_ros.station.account import Account
+from dyncov_ros.station.arrivals import Arrivals
 from dyncov_ros.station.charging import ChargingSchedule
 from dyncov_ros.station.contact import Contact
 from dyncov_ros.station.conversation import Conversation
 from dyncov_ros.station.event_log import EventLog
 from dyncov_ros.station.handover import Handover
+from dyncov_ros.station.learnt import Learnt
 from dyncov_ros.station.ledger import Ledger, Line
+from dyncov_ros.station.results_store import ResultsStore
 from dyncov_ros.station.roll_call import RollCall
 from dyncov_ros.station.sample_queue import SampleQueue
 from dyncov_ros.station.verdict import breaches_in_progress, driven_period_s
@@ -56,13 +61,25 @@ class Station(Agent):
     It changes the ledger only through `book`, but for the contacts, whose changes the log finds.
     """
 
-    def __init__(self, scenario: Scenario, epoch: int = 0, log: EventLog | None = None) -> None:
+    def __init__(
+        self,
+        scenario: Scenario,
+        epoch: int = 0,
+        log: EventLog | None = None,
+        store: ResultsStore | None = None,
+        state_dir: Path | None = None,
+    ) -> None:
         self._robots = {robot.name: robot for robot in scenario.robots}
-        spoken = (Topic.FLEET, Topic.BACKLOG, Topic.SAMPLES, Topic.OVERVIEW, Topic.INCIDENTS)
+        heard = (Topic.PLAN, Topic.REPORTS, Topic.SAMPLES_STORED, Topic.RECEIVED)
+        spoken = [Topic.FLEET, Topic.BACKLOG, Topic.SAMPLES, Topic.OVERVIEW]
+        spoken += [Topic.INCIDENTS, Topic.OBSERVATIONS]
         super().__init__(
-            listens=[Address(t) for t in (Topic.PLAN, Topic.REPORTS, Topic.SAMPLES_STORED)],
+            listens=[*map(Address, heard)],
             speaks=[*map(Address, spoken), *(Address(Topic.ACK, name) for name in self._robots)],
         )
+        self._arrivals = Arrivals(scenario, store, state_dir, self._note_loss)
+        self._learnt = Learnt(scenario)
+        self._pruned = 0
         self._scenario, self._log, self._digest = scenario, log, digest_of(scenario)
         self._epoch, self._serial = epoch, 0
         self._unknown_robots: set[str] = set()
@@ -188,6 +205,7 @@ class Station(Agent):
         down_s = ledger.time_s
         if self._log:
             self._log.begin(now, ledger, terms_of(self._scenario))
+        self._arrivals.take_up(ledger)
         for incident in ledger.incidents:
             is_over = incident.kind == "outage" or (
                 incident.kind == "robot_lost" and incident.who not in self._robots
@@ -212,9 +230,13 @@ class Station(Agent):
                 self._adopt(body)
             elif topic is Topic.REPORTS:
                 self._hear(body)
+            elif topic is Topic.RECEIVED:
+                self._arrivals.hear(body, self._ledger)
             elif self._ledger.samples.covers(body):
                 self.book(Line(now, stored=body))
                 self._samples_due = True
+        if self._ledger.newly_awaited:
+            self._file_results()
         if self._handover:
             self._watch(self._handover)
         self._commit()
@@ -253,7 +275,7 @@ class Station(Agent):
         is_latest = not report.more and report.number > contact.last_report(report.epoch)
         if news or is_latest:
             self.book(Line(now, report.robot, entries=news))
-            self._count(contact, news)
+            self._count(report.robot, news)
         if report.more:
             self._answer(report.robot, self._ack(report, contact))
         elif is_latest:
@@ -318,14 +340,44 @@ class Station(Agent):
             advice = "give both the same"
             _log.warning("%s runs another version of the scenario; %s", report.robot, advice)
 
-    def _count(self, contact: Contact, news: Sequence[LogEntry]) -> None:
+    def _count(self, robot: str, news: Sequence[LogEntry]) -> None:
+        contact = self.contacts[robot]
         for entry in news:
+            for result in entry.results:
+                self._follow_work(robot, result)
             for visit in (visit for visit in entry.visits if visit.poi in self.accounts):
                 others = tuple(poi for poi in contact.missed if poi != visit.poi)
                 contact.missed = others if visit.reached else (*others, visit.poi)
             contact.tx_attempts += len(entry.transmissions)
             contact.tx_delivered += sum(sent.delivered for sent in entry.transmissions)
             self._samples_due |= bool(entry.samples)
+
+    def _follow_work(self, robot: str, result: Result) -> None:
+        """Work that fails at a POI is one incident until it succeeds there again."""
+        time_s = min(self._now, result.arrived_s)
+        is_full = STORAGE_FULL in result.failure
+        troubles: dict[tuple[IncidentKind, str], bool] = {
+            ("work_failed", result.poi): bool(result.failure),
+            ("data_lost", robot): is_full,
+        }
+        for (kind, who), holds in troubles.items():
+            is_known = any((each.kind, each.who) == (kind, who) for each in self._ledger.incidents)
+            if holds and not is_known:
+                self.note(Incident(kind, who, time_s, None, f"{robot}: {result.failure}"))
+            elif is_known and not result.failure:
+                self._end(kind, who)
+
+    def _note_loss(self, robot: str, cause: str) -> None:
+        self.note(Incident("data_lost", robot, self._now, self._now, cause))
+
+    def _file_results(self) -> None:
+        for key, observation in self._arrivals.settle(self._now, self._ledger):
+            self.book(Line(self._now, filed=key))
+            if observation:
+                self._send(Topic.OBSERVATIONS, observation)
+        if (store := self._arrivals.store) and store.pruned > self._pruned:
+            count, self._pruned = store.pruned - self._pruned, store.pruned
+            self._note_loss("", f"the {count:,} oldest results were deleted to make room")
 
     def _with_orders(self, ack: Ack, report: Report, before: Contact) -> list[Ack]:
         """The answer, in as many pieces as any new orders need."""
@@ -436,6 +488,7 @@ class Station(Agent):
             tx_attempts=contact.tx_attempts,
             tx_delivered=contact.tx_delivered,
             plan_version=contact.plan_version,
+            cargo=contact.cargo,
         )
 
     def _recent_overview(self) -> Overview:
@@ -447,13 +500,13 @@ class Station(Agent):
 
     def _tell(self, now: float) -> None:
         states = [contact.state(self._robots[name]) for name, contact in self.contacts.items()]
-        if states != self._told:
+        if self._learnt.update(self._ledger) or states != self._told:
             self._told = states
             placed = (
                 replace(state, position=(contact.position,) if contact.position else ())
                 for state, contact in zip(states, self.contacts.values(), strict=True)
             )
-            self._send(Topic.FLEET, FleetState(tuple(placed)))
+            self._send(Topic.FLEET, self._learnt.told(FleetState(tuple(placed))))
         ledger = self._ledger
         changed = [self.accounts[poi].current for poi in ledger.changed if poi in self.accounts]
         if changed:

@@ -65,6 +65,7 @@ class LivePage:
         address: str = "127.0.0.1",
         token: str = "",
         record_dir: Path | None = None,
+        results_dir: Path | None = None,
     ) -> None:
         if not 0 <= port <= 65535:
             raise InputError(f"port: must be from 1 to 65535, or 0 for any, not {port}")
@@ -76,7 +77,7 @@ class LivePage:
             cause = getattr(error, "strerror", error)
             raise InputError(f"cannot serve the page at {address}, port {port}: {cause}") from error
         self.board, self.commander, self.record_dir = board, commander, record_dir
-        self.results_dir = record_dir and results_folder(record_dir)
+        self.results_dir = results_dir or (record_dir and results_folder(record_dir))
         self.token = token or secrets.token_urlsafe(24)
         self.is_private = all(_is_loopback(sock.getsockname()[0]) for sock in self._sockets)
         self._travel, self._templates = travel, environment(_PACKAGE)

@@ -116,9 +116,9 @@ class Bench:
     `loss` of them is lost.
     """
 
-    def __init__(self, base, route=None, drive=VelocityDrive, **plan_options):
+    def __init__(self, base, route=None, drive=VelocityDrive, station=None, **plan_options):
         self.scenario, self.robot, self._drive = base, base.robots[0], drive
-        self.station = Station(base)
+        self.station = station or Station(base)
         routes = {"r1": route or [poi.name for poi in base.pois]}
         self.station.step(0.0, [envelope(Topic.PLAN, issued(base, routes, **plan_options))])
         self.executor = self.new_executor()

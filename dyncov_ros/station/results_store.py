@@ -1,0 +1,185 @@
+"""The results that have come home: their files, and the index results.csv."""
+
+import csv
+import io
+import math
+import os
+import re
+import shutil
+import zlib
+from collections import deque
+from collections.abc import Iterator
+from dataclasses import replace
+from datetime import datetime, timezone
+from pathlib import Path
+
+from dyncov_ros.errors import InputError
+from dyncov_ros.files import MEBIBYTE, sync_folder, write_atomically
+from dyncov_ros.protocol.documents import field_types
+from dyncov_ros.protocol.results import Observation
+from dyncov_ros.scenario.calendar import WALL_TIME_FROM_S
+from dyncov_ros.station.events_file import spreadsheet_text, writing
+
+FORMAT = 1
+INDEX = "results.csv"
+DEFAULT_LIMIT_BYTES = 20e9
+_COLUMNS = tuple(field_types(Observation))
+_HEADER = ",".join((*_COLUMNS, "format")) + "\n"
+_TEXTS = ("poi", "action", "unit", "text")
+_INDEX_BYTES = 32 * MEBIBYTE
+# Results never take the last of a disk, which the journal needs.
+_SPARE_BYTES = 512 * MEBIBYTE
+# Making room frees this share, so that it is seldom needed.
+_FREED = 0.1
+# After a kill the station stores its last few findings again, which must change nothing.
+_RECENT = 2000
+_FILE = re.compile(r"[\w-]+/[\w-]+\.\w+", re.ASCII)
+
+
+def read_observations(folder: Path) -> Iterator[Observation]:
+    """The rows of the index, the oldest first. One that a kill cut off is left out."""
+    path = folder / INDEX
+    try:
+        with path.open(encoding="utf-8", errors="replace", newline="") as file:
+            lines = (line for line in file if line.endswith("\n") and "\0" not in line)
+            for number, row in enumerate(csv.DictReader(lines), 2):
+                try:
+                    yield _observation(row)
+                except (ValueError, LookupError, TypeError, AttributeError) as error:
+                    cause = f"not a row of results: {error}"
+                    raise InputError(f"{path}, line {number}: {cause}") from error
+    except FileNotFoundError:
+        return
+    except (OSError, csv.Error) as error:
+        raise InputError(f"{path}: cannot read: {error}") from error
+
+
+class ResultsStore:
+    """Past `limit_bytes` the oldest results go, and `pruned` counts them.
+
+    A simulation's store is not `durable`: it starts empty, and does not wait for the disk.
+    """
+
+    def __init__(
+        self, folder: Path, limit_bytes: float = DEFAULT_LIMIT_BYTES, durable: bool = True
+    ) -> None:
+        self._folder, self._index, self._durable = folder, folder / INDEX, durable
+        self._limit_bytes = limit_bytes
+        self._recent: deque[tuple[str, str, str]] = deque(maxlen=_RECENT)
+        self._used_bytes = self.pruned = 0
+        for observation in read_observations(folder):
+            self._count(observation)
+        with writing(self._index):
+            if self._index.exists() and not durable:
+                self._prune(1.0)
+                self._index.unlink()
+                self._recent.clear()
+                self.pruned = 0
+            elif self._index.exists():
+                os.truncate(self._index, self._index.read_bytes().rfind(b"\n") + 1)
+
+    def has(self, observation: Observation) -> bool:
+        return _identity(observation) in self._recent
+
+    def file_for(self, observation: Observation, parcel: str) -> str:
+        """Where a parcel goes. Names that users and robots give are reduced to plain letters."""
+        stem, _, ending = parcel.partition(".")
+        time_s = observation.time_s
+        when = f"{max(time_s, 0):09.0f}s"
+        if WALL_TIME_FROM_S <= time_s < 1e11:
+            when = f"{datetime.fromtimestamp(time_s, timezone.utc):%Y%m%dT%H%M%SZ}"
+        name = "_".join([when, *map(_plain, (observation.action, observation.robot, stem))])
+        return f"{_plain(observation.poi)}/{name}.{_plain(ending)}"
+
+    def holds(self, file: str) -> bool:
+        return (self._folder / file).exists()
+
+    def put(self, observation: Observation, source: Path | None) -> None:
+        """Move the file in, if there is one still to move, and then add the row."""
+        with writing(self._index):
+            self._make_room(observation.size_bytes * bool(observation.file))
+            if source and source.exists():
+                target = self._folder / observation.file
+                target.parent.mkdir(parents=True, exist_ok=True)
+                shutil.move(source, target)
+                sync_folder(target.parent)
+            if not self._index.exists() or not self._index.stat().st_size:
+                write_atomically(self._index, _HEADER)
+            with self._index.open("a", encoding="utf-8", newline="") as file:
+                file.write(_row(observation))
+                if self._durable:
+                    file.flush()
+                    os.fsync(file.fileno())
+        self._count(observation)
+
+    def _count(self, observation: Observation) -> None:
+        self._recent.append(_identity(observation))
+        self._used_bytes += observation.size_bytes * bool(observation.file)
+
+    def _make_room(self, size_bytes: int) -> None:
+        if not self._index.exists():
+            return
+        room = self._limit_bytes - self._used_bytes
+        if size_bytes:
+            room = min(room, shutil.disk_usage(self._folder).free - _SPARE_BYTES)
+        if size_bytes > room and self._used_bytes:
+            self._prune(0.0, size_bytes - room + _FREED * self._used_bytes)
+        elif self._index.stat().st_size > _INDEX_BYTES:
+            self._prune(_FREED)
+
+    def _prune(self, share: float, size_bytes: float = 0.0) -> None:
+        """Drop the oldest rows: at least this share of them, and files of that size."""
+        rows = deque(read_observations(self._folder))
+        keep = len(rows) - math.ceil(share * len(rows))
+        while rows and (len(rows) > keep or size_bytes > 0):
+            old = rows.popleft()
+            self.pruned += 1
+            if old.file:
+                (self._folder / old.file).unlink(missing_ok=True)
+                size_bytes -= old.size_bytes
+                self._used_bytes -= old.size_bytes
+        write_atomically(self._index, _HEADER + "".join(map(_row, rows)))
+
+
+def _identity(observation: Observation) -> tuple[str, str, str]:
+    return (observation.robot, f"{observation.time_s:.3f}", observation.action)
+
+
+def _plain(name: str) -> str:
+    """Names that differ stay different, also on a disk that ignores case."""
+    if re.fullmatch("[a-z0-9][a-z0-9_-]{0,63}", name):
+        return name
+    letters = "-".join(re.findall("[A-Za-z0-9]+", name))[:40]
+    return f"{letters or 'x'}-{zlib.crc32(name.encode(errors='replace')):08x}"
+
+
+def _row(observation: Observation) -> str:
+    def cell(name: str) -> object:
+        value = getattr(observation, name)
+        if name in _TEXTS:
+            line = " ".join(value.replace("\0", " ").splitlines())
+            return f"'{line}" if line.startswith("'") else spreadsheet_text(line)
+        return f"{value:.3f}" if isinstance(value, float) and name != "value" else value
+
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerow([*map(cell, _COLUMNS), FORMAT])
+    return text.getvalue()
+
+
+def _observation(row: dict[str, str]) -> Observation:
+    if int(row["format"]) != FORMAT:
+        raise ValueError(f"this version reads format {FORMAT} only")
+    time_s, stored_s, x, y, yaw_rad = (
+        float(row[name]) for name in ("time_s", "stored_s", "x", "y", "yaw_rad")
+    )
+    poi, action, unit, text = (row[name].removeprefix("'") for name in _TEXTS)
+    return replace(
+        Observation(time_s, stored_s, row["robot"], poi, action, x, y, yaw_rad),
+        value=float(row["value"]) if row["value"] else None,
+        unit=unit,
+        text=text,
+        # The index may have been edited, and a path in it must not lead elsewhere.
+        file=row["file"] if _FILE.fullmatch(row["file"]) else "",
+        size_bytes=int(row["size_bytes"]),
+        sha256=row["sha256"],
+    )

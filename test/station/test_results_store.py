@@ -1,0 +1,51 @@
+import random
+from dataclasses import replace
+
+import pytest
+
+from dyncov_ros.errors import InputError
+from dyncov_ros.protocol.results import Observation
+from dyncov_ros.station.results_store import ResultsStore, read_observations
+
+SEEN = Observation(1.9e9, 1.9e9, "r1", "gate", "photo", 1.0, 2.0, 0.5, size_bytes=100, sha256="ab")
+NAMES = ["../../up", "/etc/x", "..", "a\\b", "=1+1", "'q", "Gate", "gate", "門", 'a,"b"', "x" * 200]
+
+
+def put(store, folder, observation):
+    source = folder / "parcel"
+    source.write_bytes(bytes(100))
+    observation = replace(observation, file=store.file_for(observation, "0a-1.jpg"))
+    store.put(observation, source)
+    return observation
+
+
+def test_any_name_stays_below_the_folder_and_comes_back_as_it_was(tmp_path):
+    folder, rng = tmp_path / "deep/er/results", random.Random(0)
+    store = ResultsStore(folder)
+    seen = [replace(SEEN, poi=name, action=rng.choice(NAMES), text=name) for name in NAMES]
+    stored = [put(store, tmp_path, observation) for observation in seen]
+    assert list(read_observations(folder)) == stored
+    files = [path for path in tmp_path.rglob("*.jpg") if path.parent.parent == folder]
+    assert len({str(path.parent).casefold() for path in files}) == len(NAMES)
+    assert ",=1+1" not in (folder / "results.csv").read_text()
+
+
+def test_the_oldest_results_make_room_and_are_counted(tmp_path):
+    store = ResultsStore(tmp_path / "results", limit_bytes=1000)
+    for second in range(30):
+        put(store, tmp_path, replace(SEEN, time_s=1.9e9 + second))
+        assert len(list(tmp_path.rglob("*.jpg"))) <= 10
+    rows = list(read_observations(tmp_path / "results"))
+    assert len(rows) + store.pruned == 30
+    assert rows[-1].time_s == 1.9e9 + 29
+
+
+def test_a_row_that_was_cut_off_is_left_out_and_a_bad_one_is_named(tmp_path):
+    index = tmp_path / "results.csv"
+    put(ResultsStore(tmp_path), tmp_path, SEEN)
+    index.write_text(index.read_text() + "1900000001.0,19")
+    put(ResultsStore(tmp_path), tmp_path, replace(SEEN, time_s=2e9))
+    assert [row.time_s for row in read_observations(tmp_path)] == [1.9e9, 2e9]
+    index.write_text(index.read_text() + "a,b\n")
+    with pytest.raises(InputError, match=r"results\.csv, line 4"):
+        ResultsStore(tmp_path)
