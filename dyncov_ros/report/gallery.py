@@ -89,7 +89,8 @@ class Gallery:
         for seen in sorted(observations, key=lambda seen: seen.time_s):
             found[seen.poi, seen.action].append(seen)
         # Every latest picture comes before any earlier one, since thumbnails may run out.
-        latest = {key: self._result(series[-1]) for key, series in sorted(found.items())}
+        readings_first = sorted(found, key=lambda key: (key[0], found[key][-1].value is None, key))
+        latest = {key: self._result(found[key][-1]) for key in readings_first}
         by_poi: dict[str, list[Series]] = defaultdict(list)
         for (poi, action), result in latest.items():
             series = found[poi, action]

@@ -13,11 +13,13 @@ import numpy as np
 from dyncov_ros.arrays import Floats, Point
 from dyncov_ros.report.scene import View
 
-# The widths of the map, in pixels, at which more names appear. site.css has a rule for each.
+# The widths of the map, in pixels, at which more names appear. site.html has a rule for each.
 WIDTHS_PX = tuple(round(120 * 1.15**step) for step in range(34))
 FONT_PX = 11
 _LINE_PX = 13
-_PHONE_PX = 300
+_PHONE_PX = 360
+# A name keeps this much further from other marks, so that it is not taken for theirs.
+_OTHER_MARKS_PX = 5
 # Above, below, right and left, then the corners.
 _SIDES = np.array([(0, -1), (0, 1), (1, 0), (-1, 0), (1, -1), (-1, -1), (1, 1), (-1, 1)])
 
@@ -62,7 +64,10 @@ def place_labels(labels: Sequence[Label], view: View) -> list[Placement | None]:
         sides = _SIDES * (half + label.mark_px + 0.5)
         if not label.mark_px:
             sides = np.vstack([(0, 0), sides])
-        first, last = _overlap(box_anchors - anchor, offsets - sides[:, None], halves + half)
+        apart, reach = box_anchors - anchor, halves + half
+        if not label.bold:
+            reach[:count] += _OTHER_MARKS_PX * apart[:count].any(axis=1, keepdims=True)
+        first, last = _overlap(apart, offsets - sides[:, None], reach)
         clear_from = np.where(np.maximum(first, shown_from) < last, last, 0.0).max(axis=1)
         with np.errstate(divide="ignore", invalid="ignore"):
             inside_from = np.fmax((half - sides) / anchor, (half + sides) / (extent - anchor))

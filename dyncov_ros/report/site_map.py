@@ -170,7 +170,10 @@ class SiteMap:
         drawn, placements = {}, place_labels(list(classes), self.view)
         for (label, kind), at in zip(classes.items(), placements, strict=True):
             if at and label.text:
-                shift = {"dx": f"{at.right_px:g}", "dy": f"{at.down_px:g}"}
+                shift = {
+                    "dx": f"{at.right_px / FONT_PX:.2f}em",
+                    "dy": f"{at.down_px / FONT_PX:.2f}em",
+                }
                 attributes = {"class": f"{kind} step-{at.step}", **self.frame.spot(label.point)}
                 drawn[label] = DrawnName(label.text, attributes | shift)
         return drawn
