@@ -1,8 +1,11 @@
 """The simulator node: motion, /clock and the true channel."""
 
+import contextlib
 import logging
 import math
 import time
+from collections.abc import Iterable
+from pathlib import Path
 
 from rosgraph_msgs.msg import Clock
 from std_msgs.msg import Header
@@ -14,7 +17,8 @@ from dyncov_ros.nodes.charge_lamps import ChargeLamps
 from dyncov_ros.nodes.convert import MAP_FRAME, stamp_of
 from dyncov_ros.nodes.lockstep import TurnGiver
 from dyncov_ros.nodes.topics import RELIABLE
-from dyncov_ros.protocol.agent import Address, Topic
+from dyncov_ros.protocol.agent import Address, Envelope, Topic
+from dyncov_ros.protocol.results import Receipt, incoming_folder, outbox_folder
 from dyncov_ros.readers.travel import travel_on
 from dyncov_ros.simulation.lockstep import Scheduler
 from dyncov_ros.simulation.simulation import executor_name, member_names
@@ -35,6 +39,7 @@ class SimulatorNode(AgentNode[World]):
         self._speed = self.parameter("speed", 0.0, "Most simulated seconds a second; 0: no limit.")
         if not 0 <= self._speed < math.inf:
             raise InputError(f"simulator: parameter speed must be 0 or more, not {self._speed}")
+        self._fleet_dir = self.parameter("state_dir", "", "The other nodes', to carry files in.")
         self.simulated = True
         self._own_clock = motion == "kinematic"
         self._clock_sent_at = 0.0
@@ -51,6 +56,28 @@ class SimulatorNode(AgentNode[World]):
         if self._own_clock:
             return Header(stamp=stamp_of(self.now), frame_id=frame)
         return super().header(frame)
+
+    def send(self, envelopes: Iterable[Envelope]) -> None:
+        for envelope in envelopes:
+            if envelope.address.topic is Topic.RECEIVED:
+                self._deliver(envelope.body)
+            super().send([envelope])
+
+    def _deliver(self, receipt: Receipt) -> None:
+        """The world has counted a parcel's bytes through the radio. A real file now follows."""
+        parcel, folder = receipt.parcel, Path(self._fleet_dir)
+        if not (self._fleet_dir and parcel.sha256 and parcel.is_sound):
+            return
+        incoming = incoming_folder(folder, receipt.robot)
+        try:
+            incoming.mkdir(parents=True, exist_ok=True)
+            # A parcel may be sent twice. A link is whole at once, however large the file.
+            with contextlib.suppress(FileExistsError):
+                (incoming / parcel.name).hardlink_to(
+                    outbox_folder(folder, receipt.robot) / parcel.name
+                )
+        except OSError as error:
+            _log.warning("cannot carry %s to %s: %s", parcel.name, incoming, error.strerror)
 
     def work(self) -> None:
         if self.lockstep:

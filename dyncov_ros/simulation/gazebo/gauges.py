@@ -38,8 +38,8 @@ def _last_before_a_wall(
     poi: Poi, yaw: float, reach_m: float, occupancy: OccupancyMap | None
 ) -> tuple[float, float]:
     ray = poi.position + np.outer(np.linspace(0, reach_m, 50), (math.cos(yaw), math.sin(yaw)))
-    walls = np.flatnonzero(occupancy.states_at(ray) == OCCUPIED) if occupancy else []
-    x, y = ray[max(walls[0] - 1, 0) if len(walls) else -1]
+    walls = np.flatnonzero(occupancy.states_at(ray) == OCCUPIED).tolist() if occupancy else []
+    x, y = ray[max(walls[0] - 1, 0) if walls else -1]
     return float(x), float(y)
 
 
