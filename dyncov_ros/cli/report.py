@@ -1,6 +1,7 @@
 """`dyncov report`: the verdict and the report of a real mission, also while it runs."""
 
 import argparse
+import gc
 from pathlib import Path
 
 from dyncov_ros.cli.mission_options import add_strict_argument, check_writable, exit_status
@@ -38,9 +39,14 @@ def run(arguments: argparse.Namespace) -> int:
     check_writable(output)
     # The events.csv in the state folder is the station's own.
     events = None if output.resolve() == arguments.folder.resolve() else output / "events.csv"
-    record = history.record(arguments.since, arguments.until, arguments.scenario, events)
-    record.forecast = _latest_forecast(record.scenario, arguments.folder)
-    write_report(output, record, travel_on(record.scenario.site))
+    # A month is millions of small objects with no cycles, and looking for some takes seconds.
+    gc.disable()
+    try:
+        record = history.record(arguments.since, arguments.until, arguments.scenario, events)
+        record.forecast = _latest_forecast(record.scenario, arguments.folder)
+        write_report(output, record, travel_on(record.scenario.site))
+    finally:
+        gc.enable()
     print(closing_lines(record, output))
     return exit_status(arguments, record.verdict)
 

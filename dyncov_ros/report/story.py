@@ -29,7 +29,7 @@ LIMIT_TITLES = {
 }
 # For each kind of incident, the name of its lane and the title of an entry.
 _INCIDENT_WORDS = {
-    "outage": ("Outages", "Outage: the station heard no robot"),
+    "outage": ("Outages", "Outage"),
     "robot_lost": ("Robots lost", "{who} was lost"),
     "dock_fault": ("Dock faults", "The dock {who} was out of order"),
     "work_failed": ("Failed work", "Work failed at {who}"),
@@ -122,15 +122,17 @@ class Story:
 
     def _entries(self) -> list[Entry]:
         record = self._record
-        caused: dict[Incident | None, list[Breach]] = defaultdict(list)
+        known = {_identity(incident): incident for incident in record.incidents}
+        effects, alone = defaultdict(list), []
         for breach in record.verdict.occurrences:
-            caused[breach.incident].append(breach)
-        alone = caused.pop(None, [])
-        # An incident that was over before the span may still have left its mark on it.
-        known = {(each.kind, each.who, each.from_s): each for each in [*caused, *record.incidents]}
-        effects = {(each.kind, each.who, each.from_s): caused[each] for each in list(caused)}
+            if breach.incident is None:
+                alone.append(breach)
+            else:
+                # An incident that was over before the span may still have left its mark on it.
+                known.setdefault(_identity(breach.incident), breach.incident)
+                effects[_identity(breach.incident)].append(breach)
         return [
-            *(self._of_incident(each, effects.get(key, [])) for key, each in known.items()),
+            *(self._of_incident(incident, effects[key]) for key, incident in known.items()),
             *map(self._of_breaches, _episodes(alone)),
             *map(self._of_alert, record.alerts),
         ]
@@ -148,7 +150,9 @@ class Story:
     def _of_incident(self, incident: Incident, effects: Sequence[Breach]) -> Entry:
         who = incident.who or ("the fleet" if incident.kind == "command" else "the station")
         title = _words(incident)[1].format(who=who)
-        if incident.detail:
+        if incident.kind == "outage":
+            title = f"Outage: {incident.detail or 'no robot was heard'}"
+        elif incident.detail:
             title += (
                 f": {incident.detail}" if incident.kind == "command" else f" ({incident.detail})"
             )
@@ -178,6 +182,10 @@ class Story:
 
 def sentence(words: str) -> str:
     return f"{words[:1].upper()}{words[1:]}."
+
+
+def _identity(incident: Incident) -> tuple[str, str, float]:
+    return incident.kind, incident.who, incident.from_s
 
 
 def _words(incident: Incident) -> tuple[str, str]:

@@ -2,8 +2,9 @@
 
 import logging
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
+from typing import Any
 
 from dyncov_ros.protocol.agent import Address, Agent, Envelope, Health, Severity, Topic
 from dyncov_ros.protocol.messages import Event, IssuedPlan
@@ -27,7 +28,13 @@ _FLEET_TOPICS = (
     Topic.INCIDENTS,
     Topic.OBSERVATIONS,
 )
-_ROBOT_TOPICS = (Topic.STATUS, Topic.EVENT, Topic.VISIT, Topic.CONNECTIVITY, Topic.LAP)
+_ROBOT_TOPICS: dict[Topic, Callable[[RecordKeeper, str, Any], None]] = {
+    Topic.STATUS: RecordKeeper.note_status,
+    Topic.EVENT: RecordKeeper.note_event,
+    Topic.VISIT: RecordKeeper.note_visit,
+    Topic.CONNECTIVITY: RecordKeeper.note_transmission,
+    Topic.LAP: RecordKeeper.note_lap,
+}
 
 
 class Recorder(Agent):
@@ -73,14 +80,14 @@ class Recorder(Agent):
         record.duration_s = now
         for (topic, robot), body in inbox:
             if robot:
-                keeper.note_robot(robot, body)
+                _ROBOT_TOPICS[topic](keeper, robot, body)
                 if topic is Topic.EVENT:
                     self._note_event(robot, body)
             elif topic is Topic.REPORTS:
                 if body.robot in record.robots:
                     keeper.judge.note_contact(body.robot, now)
             elif topic is Topic.BACKLOG:
-                keeper.note_backlogs(body)
+                keeper.note_backlogs(body.time_s, body.pois)
             elif topic is Topic.PLAN:
                 self._note_plan(body)
             elif topic is Topic.INCIDENTS:

@@ -3,7 +3,7 @@
 import math
 from array import array
 from collections import defaultdict, deque
-from collections.abc import Collection, MutableSequence
+from collections.abc import Iterable, MutableSequence
 from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -12,7 +12,6 @@ from dyncov_ros.protocol.forecast import Forecast
 from dyncov_ros.protocol.messages import (
     NO_BATTERY,
     Backlog,
-    BacklogUpdate,
     ConnectivityReport,
     Event,
     Incident,
@@ -25,10 +24,9 @@ from dyncov_ros.protocol.results import Observation
 from dyncov_ros.scenario.calendar import Interval
 from dyncov_ros.scenario.scenario import Scenario
 from dyncov_ros.station.judging.hours import clock_of
-from dyncov_ros.station.judging.judge import Judge
+from dyncov_ros.station.judging.judge import Judge, is_retuned
 from dyncov_ros.station.judging.series import Highs, Idleness, Waits, levels_off
 from dyncov_ros.station.result_history import Alert, ResultHistory
-from dyncov_ros.station.switching import routes
 from dyncov_ros.station.verdict import (
     Breach,
     Verdict,
@@ -46,8 +44,6 @@ _NEGLECT_LAPS = 2.5
 _CLEARED = 0.01
 _LONGER = 1.1
 _VISIT_PEAKS = 12
-
-RobotNews = RobotStatus | Event | Visit | ConnectivityReport | Lap
 
 
 @dataclass
@@ -234,6 +230,22 @@ class RecordKeeper:
         self._lap_s: dict[str, float] = {}
         self._longest_lap_s: dict[str, float] = {}
 
+    def note_scenario(self, now: float, scenario: Scenario, began_s: float) -> None:
+        """From `now` on the mission runs by this one, and time 0 was `began_s` by the wall clock.
+
+        The record's scenario keeps the robots and actions that are gone, since they have a past.
+        """
+        record, before = self.record, self.record.scenario
+        robots = {robot.name: robot for robot in (*before.robots, *scenario.robots)}
+        actions = {**before.actions, **scenario.actions}
+        record.scenario = replace(scenario, robots=tuple(robots.values()), actions=actions)
+        record.clock = clock_of(scenario, began_s)
+        for robot in scenario.robots:
+            record.robots.setdefault(robot.name, RobotRecord(robot.name))
+            self._capacity_wh[robot.name] = robot.battery_wh
+        self._results.actions = actions
+        self.judge.note_scenario(now, scenario, began_s)
+
     def note_plan(self, issued: IssuedPlan) -> None:
         record, before = self.record, self.record.last_plan
         if before == issued:
@@ -241,12 +253,15 @@ class RecordKeeper:
         self.judge.note_plan(issued)
         record.last_plan = issued
         record.plan_count += 1
-        rerouted = before is None or routes(before.plan) != routes(issued.plan)
+        retuned = before is not None and is_retuned(before, issued)
+        rerouted = not retuned and (before is None or _routes(before) != _routes(issued))
         if before is None:
             record.plans.append(issued)
         elif self._keeps_detail(len(issued.pois) if rerouted else 1):
             record.replans.append((issued.issued_s, issued.version, issued.reason))
             record.plans += [issued] * rerouted
+        if retuned:
+            return
         for name in set(self.backlogs).difference(poi.name for poi in issued.pois):
             self._age(self.backlogs.pop(name), record.duration_s)
         slowness = 1 / min(record.scenario.simulation.speed_factor, 1.0)
@@ -257,45 +272,70 @@ class RecordKeeper:
             self._lap_s[name] = lap_s
             self._longest_lap_s[name] = max(self._longest_lap_s.get(name, 0.0), lap_s)
 
-    def note_backlogs(self, update: BacklogUpdate) -> None:
-        now = update.time_s
-        for backlog in update.pois:
+    def note_backlogs(self, now: float, backlogs: Iterable[Backlog]) -> None:
+        for backlog in backlogs:
             name, before = backlog.poi, self.backlogs.get(backlog.poi, backlog)
-            if name not in self.record.pois:
-                self.record.pois[name] = PoiRecord(name, unheard=True)
-            poi = self.record.pois[name]
-            self._age(before, now)
+            if (poi := self.record.pois.get(name)) is None:
+                poi = self.record.pois[name] = PoiRecord(name, unheard=True)
+            peak = before.at(now)
+            if now - before.time_s > poi.worst_age_s:
+                self._age(before, now)
             if backlog.time_s > before.time_s and backlog.growth_rate == before.growth_rate:
                 poi.unheard, self._longest_lap_s[name] = False, self._lap_s.get(name, 0.0)
-                poi.visit_peaks.append(before.at(now))
-            self._peaks[name] = max(self._peaks.get(name, 0.0), before.at(now))
-            if self._keeps_detail(2):
-                poi.trace += [(now, before.at(now)), (now, backlog.at(now))]
+                poi.visit_peaks.append(peak)
+            if peak > self._peaks.get(name, 0.0):
+                self._peaks[name] = peak
+            if self._detail_left > 0 and self._keeps_detail(2):
+                poi.trace += [(now, peak), (now, backlog.at(now))]
             self.backlogs[name] = backlog
 
-    def note_robot(self, name: str, news: RobotNews) -> None:
+    def note_status(self, name: str, status: RobotStatus) -> None:
         robot = self.record.robots[name]
-        if isinstance(news, Event):
-            self.judge.note_event(name, news)
-            if news.time_s >= 0 and news.event != "result":
-                robot.dockings += news.event == "dock"
-                self._note_whereabouts(robot, news)
-        elif isinstance(news, RobotStatus):
-            robot.energy_j = news.energy_j
-            self.judge.note_battery(name, news.time_s, news.battery_wh)
-            self._note_whereabouts(robot, news)
-        elif isinstance(news, Visit):
-            self.judge.note_visit(news)
-            if news.ended_s >= 0:
-                self._count_visit(robot, news)
-        elif isinstance(news, Lap):
-            self.judge.note_lap(name, news)
-            if news.ended_s >= 0:
-                robot.laps.append(news)
-                robot.energy_j += 0.0 if self._sees_all else news.energy_j
-                self._close_peaks(name)
-        elif news.time_s >= 0:
-            self._count_transmission(robot, news)
+        robot.energy_j = status.energy_j
+        self.judge.note_battery(name, status.time_s, status.battery_wh)
+        self._note_whereabouts(robot, status)
+
+    def note_event(self, name: str, event: Event) -> None:
+        self.judge.note_event(name, event)
+        if event.event == "dock" and event.time_s >= 0:
+            self.record.robots[name].dockings += 1
+        # Where a robot's own status is at hand, its events add nothing to its track.
+        drawn = self._detail_left > 0 and not self._sees_all
+        if drawn and event.time_s >= 0 and event.event != "result":
+            self._note_whereabouts(self.record.robots[name], event)
+
+    def note_visit(self, name: str, visit: Visit) -> None:
+        self.judge.note_visit(visit)
+        robot = self.record.robots[name]
+        if visit.ended_s < 0:
+            return
+        if not visit.reached:
+            robot.failed_drives += 1
+            return
+        if visit.miss_m > robot.worst_miss_m:
+            robot.worst_miss_m = visit.miss_m
+        if poi := self.record.pois.get(visit.poi):
+            poi.visits += 1
+
+    def note_transmission(self, name: str, sent: ConnectivityReport) -> None:
+        robot = self.record.robots[name]
+        if sent.time_s < 0:
+            return
+        robot.tx_attempts += 1
+        robot.tx_delivered += sent.delivered
+        if sent.attempt == 1:
+            robot.first_attempts += 1
+            robot.first_delivered += sent.delivered
+        if self._detail_left > 0 and self._keeps_detail(1):
+            robot.transmissions.append(sent)
+
+    def note_lap(self, name: str, lap: Lap) -> None:
+        self.judge.note_lap(name, lap)
+        if lap.ended_s >= 0:
+            robot = self.record.robots[name]
+            robot.laps.append(lap)
+            robot.energy_j += 0.0 if self._sees_all else lap.energy_j
+            self._close_peaks(name)
 
     def note_incident(self, incident: Incident) -> None:
         self.judge.note_incident(incident)
@@ -303,10 +343,6 @@ class RecordKeeper:
     def note_observation(self, observation: Observation) -> None:
         if observation.time_s >= 0:
             self._results.add(observation)
-
-    def note_closed(self, time_s: float, pois: Collection[str]) -> None:
-        """From now on, these POIs and no others are in a closure or cut off by one."""
-        self.judge.note_closed(time_s, pois)
 
     def close(self) -> MissionRecord:
         """The record with its verdict, and with the traces drawn up to its end."""
@@ -326,27 +362,9 @@ class RecordKeeper:
             self._end_detail()
         return record
 
-    def _count_visit(self, robot: RobotRecord, visit: Visit) -> None:
-        if not visit.reached:
-            robot.failed_drives += 1
-            return
-        robot.worst_miss_m = max(robot.worst_miss_m, visit.miss_m)
-        if poi := self.record.pois.get(visit.poi):
-            poi.visits += 1
-
-    def _count_transmission(self, robot: RobotRecord, sent: ConnectivityReport) -> None:
-        robot.tx_attempts += 1
-        robot.tx_delivered += sent.delivered
-        if sent.attempt == 1:
-            robot.first_attempts += 1
-            robot.first_delivered += sent.delivered
-        if self._keeps_detail(1):
-            robot.transmissions.append(sent)
-
     def _note_whereabouts(self, robot: RobotRecord, news: RobotStatus | Event) -> None:
-        # Where a robot's own status is at hand, its events add nothing to its track.
-        if self._sees_all == isinstance(news, RobotStatus) and self._keeps_detail(1):
-            robot.track.append((news.time_s, news.x, news.y))
+        if self._keeps_detail(1):
+            robot.track.append((news.time_s, float(news.x), float(news.y)))
             if (capacity_wh := self._capacity_wh[robot.name]) and news.battery_wh != NO_BATTERY:
                 robot.charge.append((news.time_s, news.battery_wh / capacity_wh))
 
@@ -411,6 +429,11 @@ class RecordKeeper:
         self._detail_left = 0
         for name, backlog in self.backlogs.items():
             self.record.pois[name].trace.append((end_s, backlog.at(end_s)))
+
+
+def _routes(issued: IssuedPlan) -> dict[str, list[tuple[str, float, float]]]:
+    # switching.routes would bring the planner and its compiler into every report.
+    return {c.name: [(s.poi, s.x, s.y) for s in c.stops] for c in issued.plan.robots if c.stops}
 
 
 def _growing(poi: PoiRecord, known: Backlog, lap_s: float, now: float) -> Breach:

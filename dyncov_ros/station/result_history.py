@@ -69,7 +69,7 @@ class ResultHistory:
     """`count` and `size_bytes` cover all results, also those that are not kept."""
 
     def __init__(self, actions: Mapping[str, Action]) -> None:
-        self._actions = actions
+        self.actions = actions
         self._series: dict[tuple[str, str], _Series] = {}
         self.count = self.size_bytes = 0
 
@@ -81,7 +81,7 @@ class ResultHistory:
         series.latest.append(seen)
         if seen.value is not None and math.isfinite(seen.value):
             series.note_reading(seen)
-            if action := self._actions.get(seen.action):
+            if action := self.actions.get(seen.action):
                 series.judge(seen, seen.value, action)
 
     @property

@@ -221,9 +221,9 @@ def test_the_hours_of_a_span_count_from_its_start_on_the_wall_clock():
 def test_a_closed_poi_waits_from_its_opening(next_s, late):
     judge = started()
     tell(judge, "arrive", 0, 100)
-    judge.note_closed(190.0, {"p0"})
+    judge.note_plan(replace(issued(ONE, {"r1": []}), issued_s=190.0, closed=("p0",)))
     tell(judge, "skip", 200, 300)
-    judge.note_closed(1000.0, ())
+    judge.note_plan(replace(issued(ONE, {"r1": ["p0"]}), issued_s=1000.0))
     tell(judge, "arrive", next_s)
     assert [case[1:3] for case in cases(judge, next_s)] == late
 

@@ -3,7 +3,6 @@
 import math
 from dataclasses import replace
 
-from dyncov_ros.protocol.messages import NO_BATTERY
 from dyncov_ros.scenario.robot import JOULES_PER_WH, Robot
 from dyncov_ros.station.judging.causes import Clues, Keep
 from dyncov_ros.station.judging.series import Highs
@@ -24,19 +23,25 @@ class ChargeWatch:
     """
 
     def __init__(self, robot: Robot, keep: Keep, exact: bool) -> None:
-        self._robot, self._keep, self._capacity_wh = robot, keep, robot.battery_wh or 0.0
-        driving_w = robot.moving_power_w + robot.energy_per_metre_j * robot.max_speed_mps
-        top_w = max(driving_w, robot.stopped_power_w) + robot.max_tx_power_w
-        self._fastest_wh_per_s = _FASTEST_DRAIN * top_w / JOULES_PER_WH
-        self._step_wh = math.inf if exact else _GAUGE_STEP * self._capacity_wh
-        self._reserve_wh = robot.battery_reserve * self._capacity_wh
+        self._keep, self._exact = keep, exact
         self._believed: tuple[float, float] | None = None
         self._doubted: list[tuple[float, float]] = []
         self._breach: Breach | None = None
         self.depth = Highs()
+        self.fit(robot)
+
+    def fit(self, robot: Robot) -> None:
+        """Take the robot as the scenario now describes it."""
+        self._robot, self._capacity_wh = robot, robot.battery_wh or 0.0
+        driving_w = robot.moving_power_w + robot.energy_per_metre_j * robot.max_speed_mps
+        top_w = max(driving_w, robot.stopped_power_w) + robot.max_tx_power_w
+        self._fastest_wh_per_s = _FASTEST_DRAIN * top_w / JOULES_PER_WH
+        self._step_wh = math.inf if self._exact else _GAUGE_STEP * self._capacity_wh
+        self._reserve_wh = robot.battery_reserve * self._capacity_wh
 
     def read(self, time_s: float, battery_wh: float) -> None:
-        if not self._capacity_wh or battery_wh == NO_BATTERY or math.isnan(battery_wh):
+        # Neither NO_BATTERY nor NaN is a reading.
+        if not (self._capacity_wh and battery_wh >= 0):
             return
         doubted = self._doubted
         # No charge comes back so fast either, so those were wild.
@@ -44,16 +49,16 @@ class ChargeWatch:
             doubted.pop()
         then_s, before_wh = self._believed or (time_s, self._reserve_wh)
         fall_wh = self._step_wh + self._fastest_wh_per_s * abs(time_s - then_s)
-        if doubted and time_s >= doubted[0][0] + _LASTING_S:
+        if not doubted and battery_wh >= before_wh - fall_wh:
+            self._believe(time_s, battery_wh)
+        elif not doubted or time_s < doubted[0][0] + _LASTING_S:
+            doubted.append((time_s, battery_wh))
+        else:
             first, *later = doubted
             doubted.clear()
             self._believe(*first)
             for reading in (*later, (time_s, battery_wh)):
                 self.read(*reading)
-        elif doubted or battery_wh < before_wh - fall_wh:
-            doubted.append((time_s, battery_wh))
-        else:
-            self._believe(time_s, battery_wh)
 
     def end(self, end_s: float) -> str:
         """Judge what is still open. Returns a doubt about the last readings, if there is one."""
@@ -69,6 +74,8 @@ class ChargeWatch:
         if time_s < 0:
             return
         self.depth.add(time_s, 1 - battery_wh / self._capacity_wh)
+        if battery_wh > self._reserve_wh and self._breach is None:
+            return
         breach, known = drained(self._robot, battery_wh, time_s), self._breach
         if breach is None:
             self._recover(time_s)

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from functools import cached_property
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -32,24 +31,27 @@ def clock_of(scenario: Scenario, began_s: float = 0.0) -> Clock:
 
 
 class Hours:
-    """The scenario's working hours, in times that count from `began_s` on the station's clock."""
+    """The scenario's working hours, in times that count from `began_s` on the wall clock."""
 
     def __init__(self, scenario: Scenario, began_s: float = 0.0) -> None:
-        self._scenario, self._timetable, self._began_s = scenario, scenario.hours, began_s
+        self._scenario, self._always = scenario, scenario.hours.always
+        # From when each timetable holds, and the time on its clock at time 0.
+        self._timetables = [(-math.inf, scenario.hours, began_s)]
+        self._homing_s: float | None = None
+
+    def note_scenario(self, now: float, scenario: Scenario, began_s: float) -> None:
+        if (scenario.hours, began_s) != self._timetables[-1][1:]:
+            self._timetables.append((now, scenario.hours, began_s))
+        self._scenario, self._homing_s = scenario, None
+        self._always &= scenario.hours.always
 
     def parts(
         self, from_s: float, until_s: float, closed: Sequence[Interval] = ()
     ) -> list[Interval]:
         """What is left of a span without the time off and the `closed` intervals."""
-        parts = [(from_s, until_s)] if from_s < until_s else []
-        if parts and not self._timetable.always:
-            shift_s = self._began_s
-            first_s, last_s = from_s + shift_s, until_s + shift_s
-            # The span's own ends are handed back as they came, since shifting rounds them.
-            parts = [
-                (from_s if a == first_s else a - shift_s, until_s if b == last_s else b - shift_s)
-                for a, b in self._timetable.between(first_s, last_s)
-            ]
+        if until_s <= from_s:
+            return []
+        parts = [(from_s, until_s)] if self._always else self._working(from_s, until_s)
         for closed_s, opened_s in closed:
             sides = (((a, min(b, closed_s)), (max(a, opened_s), b)) for a, b in parts)
             parts = [(a, b) for pair in sides for a, b in pair if a < b]
@@ -63,18 +65,38 @@ class Hours:
         return [(a, b) for a, b in zip(edges[::2], edges[1::2], strict=True) if a < b]
 
     def closing_s(self, time_s: float) -> float:
-        return self._timetable.next_end(time_s + self._began_s) - self._began_s
+        _, timetable, shift_s = [each for each in self._timetables if each[0] <= time_s][-1]
+        return timetable.next_end(time_s + shift_s) - shift_s
 
     def last_call_s(self, closing_s: float) -> float:
         """Up to when a robot could surely make a visit, and be gone by `closing_s`."""
-        return closing_s if closing_s == math.inf else closing_s - self._homing_s
+        if closing_s == math.inf:
+            return closing_s
+        if self._homing_s is None:
+            self._homing_s = _homing_s(self._scenario)
+        return closing_s - self._homing_s
 
-    @cached_property
-    def _homing_s(self) -> float:
-        scenario, metres = self._scenario, 0.0
-        if docks := len(scenario.docks):
-            points = [place.position for place in (*scenario.docks, *scenario.pois)]
-            lengths = travel_on(scenario.site).lengths(points)[:docks]
-            metres = float(lengths[np.isfinite(lengths)].max())
-        drive_s = metres / min(robot.max_speed_mps for robot in scenario.robots)
-        return max(poi.visit_s for poi in scenario.pois) + _HOMING_FACTOR * drive_s + _DOCKING_S
+    def _working(self, from_s: float, until_s: float) -> list[Interval]:
+        parts: list[Interval] = []
+        ends_s = [*(since_s for since_s, _, _ in self._timetables[1:]), math.inf]
+        for (since_s, timetable, shift_s), ended_s in zip(self._timetables, ends_s, strict=True):
+            first_s, last_s = max(from_s, since_s), min(until_s, ended_s)
+            for start_s, end_s in timetable.between(first_s + shift_s, last_s + shift_s):
+                # The span's own ends are handed back as they came, since shifting rounds them.
+                start_s = first_s if start_s == first_s + shift_s else start_s - shift_s
+                end_s = last_s if end_s == last_s + shift_s else end_s - shift_s
+                if parts and parts[-1][1] == start_s:
+                    start_s, _ = parts.pop()
+                parts.append((start_s, end_s))
+        return parts
+
+
+def _homing_s(scenario: Scenario) -> float:
+    """The longest that a last visit and the way home may take."""
+    metres = 0.0
+    if docks := len(scenario.docks):
+        points = [place.position for place in (*scenario.docks, *scenario.pois)]
+        lengths = travel_on(scenario.site).lengths(points)[:docks]
+        metres = float(lengths[np.isfinite(lengths)].max())
+    drive_s = metres / min(robot.max_speed_mps for robot in scenario.robots)
+    return max(poi.visit_s for poi in scenario.pois) + _HOMING_FACTOR * drive_s + _DOCKING_S

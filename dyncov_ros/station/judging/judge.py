@@ -2,7 +2,6 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Collection
 from dataclasses import replace
 
 from dyncov_ros.protocol.messages import Event, Incident, IssuedPlan, Lap, Visit
@@ -34,28 +33,38 @@ class Judge:
     """
 
     def __init__(self, scenario: Scenario, sees_all: bool = True, began_s: float = 0.0) -> None:
-        self._scenario, self._sees_all = scenario, sees_all
+        self._sees_all = sees_all
         self.hours = Hours(scenario, began_s)
-        self.robots = {
-            robot.name: RobotWatch(scenario, self.hours, self._keep, robot)
-            for robot in scenario.robots
-        }
-        self.charges = {r.name: ChargeWatch(r, self._keep, sees_all) for r in scenario.robots}
+        self.robots: dict[str, RobotWatch] = {}
+        self.charges: dict[str, ChargeWatch] = {}
         self.pois: dict[str, PoiWatch] = {}
         self.figures: dict[str, PoiFigures] = defaultdict(PoiFigures)
         self.unlisted_incidents = 0
-        self._follows_results = scenario.has_results
         self._issued: IssuedPlan | None = None
-        self._closed: Collection[str] = ()
         self._breaches: dict[tuple[str, str], list[tuple[Breach, Clues]]] = defaultdict(list)
         self._unlisted = 0
         self._incidents: dict[str, dict[tuple[str, float], Incident]] = defaultdict(dict)
+        self._storage_bytes: dict[str, float] = {}
+        self._take_up(scenario)
+
+    def note_scenario(self, now: float, scenario: Scenario, began_s: float) -> None:
+        """What happens from `now` on is judged by this one."""
+        self.hours.note_scenario(now, scenario, began_s)
+        self._take_up(scenario)
+
+    def begin_anew(self, now: float) -> None:
+        """Forget the POIs' past, of which only a part was told."""
+        self.pois.clear()
+        issued, self._issued = self._issued, None
+        if issued:
+            self.note_plan(replace(issued, issued_s=now))
 
     def note_plan(self, issued: IssuedPlan) -> None:
         before, self._issued, now = self._issued, issued, issued.issued_s
-        if before and before.plan is issued.plan and before.pois is issued.pois:
+        if before and is_retuned(before, issued):
             return
         servers, revisits_s = robots_by_poi(issued), _planned_revisits_s(issued)
+        closed = set(issued.closed)
         for poi in issued.pois:
             name, watch = poi.name, self.pois.get(poi.name)
             if watch and watch.removed_s < math.inf:
@@ -63,8 +72,8 @@ class Judge:
             if not watch or watch.removed_s < math.inf:
                 figures = self.figures[name]
                 watch = PoiWatch(self._scenario, self.hours, self._keep, poi, now, figures)
-                watch.note_closed(now, name in self._closed)
                 self.pois[name] = watch
+            watch.note_closed(now, name in closed)
             revisit_s = 0.0 if watch.is_closed else revisits_s.get(name, math.inf)
             watch.note_plan(now, poi, servers.get(name, frozenset()), revisit_s)
         for name in self.pois.keys() - {poi.name for poi in issued.pois}:
@@ -72,12 +81,6 @@ class Judge:
         laps_s = {cycle.name: driven_period_s(cycle) for cycle in issued.plan.robots if cycle.stops}
         for name, robot in self.robots.items():
             robot.note_duty(now, laps_s.get(name))
-
-    def note_closed(self, time_s: float, pois: Collection[str]) -> None:
-        """From now on, these POIs and no others are in a closure or cut off by one."""
-        self._closed = pois
-        for name, watch in self.pois.items():
-            watch.note_closed(time_s, name in pois)
 
     def note_contact(self, robot: str, time_s: float) -> None:
         """The station has heard from the robot."""
@@ -148,6 +151,19 @@ class Judge:
             self._unlisted,
         )
 
+    def _take_up(self, scenario: Scenario) -> None:
+        self._scenario, self._follows_results = scenario, scenario.has_results
+        for watch in self.pois.values():
+            watch.scenario = scenario
+        for robot in scenario.robots:
+            name = robot.name
+            if name not in self.robots:
+                self.robots[name] = RobotWatch(scenario, self.hours, self._keep, robot)
+                self.charges[name] = ChargeWatch(robot, self._keep, self._sees_all)
+            self.robots[name].robot = robot
+            self.charges[name].fit(robot)
+            self._storage_bytes[name] = robot.storage_bytes
+
     def _all_incidents(self) -> list[Incident]:
         return with_lasting_halts([i for alike in self._incidents.values() for i in alike.values()])
 
@@ -181,7 +197,7 @@ class Judge:
         return [text.format(listed(names)) for text, names in doubts.items() if names]
 
     def _judge_storage(self, end_s: float) -> None:
-        room = {robot.name: robot.storage_bytes for robot in self._scenario.robots}
+        room = self._storage_bytes
         for loss in self.incidents(end_s):
             if loss.kind == "data_lost" and loss.who in room:
                 store = f"its {size(room[loss.who])}" if room[loss.who] < math.inf else "its disk"
@@ -196,6 +212,12 @@ class Judge:
         if len(alike) > _MOST_OCCURRENCES:
             alike.pop(min(range(len(alike)), key=lambda index: (alike[index][0].excess, -index)))
             self._unlisted += 1
+
+
+def is_retuned(before: IssuedPlan, issued: IssuedPlan) -> bool:
+    """Whether a plan is another one under a new number, as most of a journal's are."""
+    same = before.plan is issued.plan and before.pois is issued.pois
+    return same and before.closed == issued.closed
 
 
 def _planned_revisits_s(issued: IssuedPlan) -> dict[str, float]:

@@ -38,6 +38,7 @@ class _Arrival(NamedTuple):
     time_s: float
     robot: str
     poi: Poi
+    scenario: Scenario
     clues: Clues
 
 
@@ -53,7 +54,7 @@ class PoiWatch:
         added_s: float,
         figures: PoiFigures,
     ) -> None:
-        self._scenario, self._hours, self._keep, self._figures = scenario, hours, keep, figures
+        self.scenario, self._hours, self._keep, self._figures = scenario, hours, keep, figures
         self.poi, self._added_s, self.removed_s = poi, added_s, math.inf
         self._closed: list[Interval] = []
         self._arrivals: list[_Arrival] = []
@@ -87,7 +88,7 @@ class PoiWatch:
         if (poi.growth_rate, poi.max_backlog) != (self.poi.growth_rate, self.poi.max_backlog):
             self._note_change(now, None, poi)
         self.poi = poi
-        too_slow = exceeds(revisit_s, self._scenario.revisit_limit_s(poi))
+        too_slow = exceeds(revisit_s, self.scenario.revisit_limit_s(poi))
         unplanned_s = min(self._planned.unplanned_s, now) if too_slow else math.inf
         if (robots, unplanned_s) != (self._planned.robots, self._planned.unplanned_s):
             self._planned = Clues(robots, unplanned_s=unplanned_s)
@@ -131,7 +132,7 @@ class PoiWatch:
         for arrival in self._arrivals:
             self._settle(arrival)
         self._arrivals.clear()
-        self._judge_wait(self.poi, end_s, self.clues, ended=False)
+        self._judge_wait(_Arrival(end_s, "", self.poi, self.scenario, self.clues), ended=False)
         for change in self._changes:
             self._apply(*change)
         self._changes.clear()
@@ -155,7 +156,8 @@ class PoiWatch:
             self._unheard_s = time_s
         self._silent_visits += 1
         self.failed_drives = 0
-        bisect.insort(self._arrivals, _Arrival(time_s, robot, self.poi, self.clues), key=_TIME)
+        arrival = _Arrival(time_s, robot, self.poi, self.scenario, self.clues)
+        bisect.insort(self._arrivals, arrival, key=_TIME)
         self.clues = self._planned
         if len(self._arrivals) > _OPEN_ARRIVALS:
             self._settle(self._arrivals.pop(0))
@@ -171,17 +173,18 @@ class PoiWatch:
 
     def _settle(self, arrival: _Arrival) -> None:
         if self._settled_s is None or arrival.time_s > self._settled_s:
-            self._judge_wait(arrival.poi, arrival.time_s, arrival.clues, ended=True)
+            self._judge_wait(arrival, ended=True)
             self._settled_s = arrival.time_s
         if self._closed:
             needed_s = min(arrival.time_s, self._lying.time_s if self._changes else math.inf)
             self._closed = [span for span in self._closed if span[1] >= needed_s]
 
-    def _judge_wait(self, poi: Poi, until_s: float, clues: Clues, *, ended: bool) -> None:
+    def _judge_wait(self, arrival: _Arrival, *, ended: bool) -> None:
         """Each part of the wait between two closings is a wait of its own."""
         from_s = self._added_s if self._settled_s is None else self._settled_s
-        limit_s = self._scenario.revisit_limit_s(poi)
-        for start_s, end_s in self.judged_parts(from_s, until_s) if until_s >= 0 else ():
+        until_s, _, poi, scenario, clues = arrival
+        limit_s = scenario.revisit_limit_s(poi)
+        for start_s, end_s in self._hours.parts(from_s, until_s, self._closed):
             if end_s < 0:
                 continue
             self._figures.idleness.add(start_s, end_s)
@@ -189,7 +192,7 @@ class PoiWatch:
             first = self._settled_s is None and start_s == from_s
             if arrived and first and not exceeds(wait_s, _FIRST_WAIT_LIMITS * limit_s):
                 continue
-            breach = late(self._scenario, poi, start_s, end_s)
+            breach = late(scenario, poi, start_s, end_s) if wait_s > limit_s else None
             if not arrived and self._is_cut_short(breach, end_s < until_s):
                 continue
             waits = self._figures.revisits

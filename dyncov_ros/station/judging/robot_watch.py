@@ -31,7 +31,7 @@ class RobotWatch:
     """`at` is the stop at which the robot stands, if it does."""
 
     def __init__(self, scenario: Scenario, hours: Hours, keep: Keep, robot: Robot) -> None:
-        self._hours, self._keep, self._robot = hours, keep, robot
+        self._hours, self._keep, self.robot = hours, keep, robot
         self._patience_laps = scenario.mission.overdue_periods
         self._clues = Clues(frozenset([robot.name]))
         self.at, self.has_delivered = "", False
@@ -52,20 +52,23 @@ class RobotWatch:
         self._planned_lap_s = lap_s or 0.0
 
     def note_contact(self, time_s: float) -> None:
-        silences = self._silences
-        if time_s > silences[-1].from_s:
-            silences[-1].until_s = time_s
-            silences.append(_Silence(time_s))
-            if len(silences) > _OPEN_SILENCES:
-                self._judge_silence(silences.popleft())
+        last = self._silences[-1]
+        if not last.laps and 0 < time_s - last.from_s < self._planned_lap_s / 2:
+            # Too short for the laps that would break a limit.
+            last.from_s = time_s
+        elif time_s > last.from_s:
+            last.until_s = time_s
+            self._silences.append(_Silence(time_s))
+            if len(self._silences) > _OPEN_SILENCES:
+                self._judge_silence(self._silences.popleft())
 
     def note_lap(self, lap: Lap) -> None:
-        self._lap_s, budget_j = lap.ended_s - lap.began_s, self._robot.energy_budget_j
+        self._lap_s, budget_j = lap.ended_s - lap.began_s, self.robot.energy_budget_j
         if exceeds(lap.energy_j, budget_j) and lap.ended_s >= 0:
             text = f"used {amount(lap.energy_j)} J in a lap, where {amount(budget_j)} J is allowed"
             figures = (lap.energy_j, budget_j, text, lap.began_s, lap.ended_s)
             unplanned_s = lap.began_s if exceeds(lap.planned_energy_j, budget_j) else math.inf
-            breach = Breach("energy_budget_j", self._robot.name, *figures)
+            breach = Breach("energy_budget_j", self.robot.name, *figures)
             self._keep(breach, replace(self._clues, unplanned_s=unplanned_s))
         while self._silences[0].until_s < lap.ended_s:
             self._judge_silence(self._silences.popleft())
@@ -91,7 +94,8 @@ class RobotWatch:
         """Judge those that are still open. Returns whether the plan counts on a lost robot."""
         *earlier, last = self._silences
         for silence in earlier:
-            self._judge_silence(silence)
+            # A span's report also reads later lines, for the news that they bring.
+            self._judge_silence(replace(silence, until_s=min(silence.until_s, end_s)))
         # One lap more, for the drive to a new cycle.
         allowed_s = (self._patience_laps + 1) * max(self._planned_lap_s, self._lap_s)
         parts = self._hours.parts(max(last.from_s, self._on_duty_s), end_s)
@@ -124,7 +128,7 @@ class RobotWatch:
             from_s = self._first_duty_s if self._first_duty_s < silence.until_s else 0.0
         silent_s = self._hours.seconds(from_s, silence.until_s)
         text = f"was not heard for {duration(silent_s)}, where {duration(allowed_s)} is allowed"
-        return Breach("link", self._robot.name, silent_s, allowed_s, text, from_s, silence.until_s)
+        return Breach("link", self.robot.name, silent_s, allowed_s, text, from_s, silence.until_s)
 
     def _judge_delay(
         self,

@@ -29,7 +29,8 @@ class Highs:
             for point in points:
                 self.add(*point)
         bucket = int(time_s / self._span_s)
-        if bucket not in self._buckets or value > self._buckets[bucket][1]:
+        known = self._buckets.get(bucket)
+        if known is None or value > known[1]:
             self._buckets[bucket] = (time_s, value)
 
 
@@ -48,9 +49,11 @@ class Waits:
     def add(self, time_s: float, wait_s: float, *, late: bool, ended: bool) -> None:
         self.count += ended
         self.late += late
-        if ended or late or wait_s > self.worst_s:
-            self.highs.add(time_s, wait_s)
-        self.worst_s = max(self.worst_s, wait_s)
+        if wait_s > self.worst_s:
+            self.worst_s = wait_s
+        elif not (ended or late):
+            return
+        self.highs.add(time_s, wait_s)
 
 
 @dataclass
@@ -70,10 +73,11 @@ class Idleness:
 
     def add(self, from_s: float, until_s: float) -> None:
         """A wait, of which the part after time 0 counts."""
-        earlier_s, wait_s = max(-from_s, 0.0), until_s - from_s
-        self.worst_s = max(self.worst_s, wait_s)
+        earlier_s, wait_s = -from_s if from_s < 0 else 0.0, until_s - from_s
+        if wait_s > self.worst_s:
+            self.worst_s = wait_s
         self.covered_s += wait_s - earlier_s
-        self.area_s2 += (wait_s**2 - earlier_s**2) / 2
+        self.area_s2 += (wait_s * wait_s - earlier_s * earlier_s) / 2
 
 
 def levels_off(peaks: Sequence[float]) -> bool | None:
