@@ -109,8 +109,9 @@ class Gallery:
         clock: Clock,
         now_s: float,
         folder: Path | None,
+        href: str = "results",
     ) -> "Gallery":
-        """For a page that holds its thumbnails, and lies beside the results' `folder`."""
+        """For a page that holds its thumbnails, and reaches the results' `folder` by `href`."""
         budget = iter(range(_MOST_EMBEDDED))
 
         def preview(file: str) -> str:
@@ -119,7 +120,7 @@ class Gallery:
             return f"data:image/jpeg;base64,{base64.b64encode(jpeg).decode()}" if jpeg else ""
 
         def address(file: str) -> str:
-            return f"results/{quote(file)}" if folder and result_path(folder, file) else ""
+            return quote(f"{href}/{file}") if folder and result_path(folder, file) else ""
 
         return cls(observations, actions, clock, now_s, address, preview)
 

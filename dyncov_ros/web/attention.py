@@ -130,6 +130,10 @@ def _fleet_alerts(situation: Situation) -> Iterator[Alert]:
         advice = "Bring robots back to work, remove POIs, or relax the limits."
         cause = _sentence(plan.notes[0].partition("; ")[0]) if plan.notes else ""
         yield Alert("degraded", "", "bad", "No plan keeps every limit", cause, advice)
+    for dispatch in situation.overview.dispatches:
+        if not dispatch.robot:
+            advice = "Resume a robot, open the way there, or cancel the visit."
+            yield Alert("no_robot", dispatch.name, "bad", "No robot can go to {who}", "", advice)
     for dock in situation.overview.docks_out_of_order:
         cause = "A robot could not charge there."
         yield Alert("dock_fault", dock, "bad", "Out of order: {who}", cause, _ADVICE["cannot dock"])
@@ -167,15 +171,13 @@ def _effect_of_holding(situation: Situation, view: RobotView) -> str:
 
 
 def _poi_alerts(situation: Situation) -> Iterator[Alert]:
-    for poi in situation.by_urgency:
-        name, standing = poi.name, situation.standing(poi)
-        if standing not in (Standing.BLOCKED, Standing.LATE, Standing.DUE):
-            continue
-        wait, limit = situation.wait_s(name), situation.scenario.revisit_limit_s(poi)
+    for name, (standing, wait_s, limit_s) in situation.waits.items():
+        if standing > Standing.DUE:
+            return
         detail = ""
-        if wait > limit:
-            waited = duration(math.ceil(wait))
-            detail = f"{name} has waited {waited}, where {duration(limit)} is allowed."
+        if wait_s > limit_s:
+            waited = duration(math.ceil(wait_s))
+            detail = f"{name} has waited {waited}, where {duration(limit_s)} is allowed."
         if standing is Standing.BLOCKED:
             heading, cause = "Cannot be reached: {who}", "The last drives there failed."
             yield Alert("blocked", name, "bad", heading, cause, _ADVICE["cannot reach"], detail)
@@ -190,7 +192,7 @@ def _poi_alerts(situation: Situation) -> Iterator[Alert]:
 def _reading_alerts(situation: Situation) -> Iterator[Alert]:
     for (poi, action), seen in situation.news.alarming.items():
         latest = situation.news.latest.get((poi, action), seen)
-        lasts = latest == seen and poi in situation.poi_views
+        lasts = latest == seen and poi in situation.pois
         if seen.value is None or not (lasts or situation.now < seen.stored_s + _LINGER_S):
             continue
         alarm, when = (
@@ -206,8 +208,9 @@ def _reading_alerts(situation: Situation) -> Iterator[Alert]:
 
 def _mishap_alerts(situation: Situation) -> Iterator[Alert]:
     for (kind, who), incident in situation.news.mishaps.items():
-        is_over = incident.until_s is not None and situation.now > incident.until_s + _LINGER_S
-        if kind in _MISHAPS and not is_over:
+        # Nothing would end one at a place that is not visited again.
+        lasts = incident.until_s is None and (who in situation.pois or who in situation.views)
+        if kind in _MISHAPS and (lasts or situation.now < incident.from_s + _LINGER_S):
             heading, advice = _MISHAPS[kind]
             detail = incident.detail and _sentence(incident.detail)
             yield Alert(kind, who or "station", "bad", heading, "", advice, detail)
@@ -225,7 +228,7 @@ def _why_late(situation: Situation, poi: str) -> tuple[str, str]:
             advice = "Resume it, or stop it to hand over." if view.mode is Mode.PAUSE else ""
             return f"{view.name} is {HELD[view.mode]}.", advice or "Resume it."
     handed = situation.handed_over.get(poi)
-    if handed and handed.time_s > situation.now - situation.wait_s(poi):
+    if handed and handed.time_s > situation.now - situation.waits[poi].so_far_s:
         source = f" from {handed.earlier_robot}" if handed.earlier_robot else ""
         return f"{views[0].name} is taking over{source}.", "Wait for its first lap."
     if situation.issued.plan.status == "degraded":

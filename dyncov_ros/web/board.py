@@ -21,7 +21,7 @@ from dyncov_ros.station.verdict import robots_by_poi
 from dyncov_ros.web import attention
 from dyncov_ros.web.attention import Alert
 from dyncov_ros.web.news import News
-from dyncov_ros.web.rows import hours_row, poi_row, robot_row
+from dyncov_ros.web.rows import closure_row, dispatch_row, hours_row, poi_row, robot_row
 from dyncov_ros.web.situation import Handed, Situation
 
 # Nodes tell of their health every second.
@@ -70,6 +70,7 @@ class Board(Agent):
         self._alive_s: dict[str, float] = {}
         self._now = self._offset_s = 0.0
         self._redraw_s = math.inf
+        self._drawn_closures = self.overview.closures
 
     @property
     def now(self) -> float:
@@ -122,8 +123,7 @@ class Board(Agent):
         if self.push_failure:
             shown.append(attention.not_pushed(self.push_failure))
         has_plan, clock = issued is not _BEFORE_ANY_PLAN, situation.clock
-        pois = self.known_pois() if has_plan else {}
-        ranks = {poi.name: rank for rank, poi in enumerate(situation.by_urgency)}
+        ranks = {name: rank for rank, name in enumerate(situation.waits)}
         return {
             "time_s": now,
             "clock": clock.in_full(now)
@@ -140,15 +140,18 @@ class Board(Agent):
                 for robot in self.scenario.robots
             ],
             "pois": [
-                poi_row(poi, situation, self._backlogs.get(name)) | {"rank": ranks.get(name, -1)}
-                for name, poi in pois.items()
+                poi_row(poi, situation, self._backlogs.get(name)) | {"rank": ranks[name]}
+                for name, poi in situation.pois.items()
             ],
+            "dispatches": [dispatch_row(each, situation) for each in situation.overview.dispatches],
+            "closures": [closure_row(each, situation) for each in situation.overview.closures],
             "pending_pois": self._pending_edits(situation) if has_plan else [],
             "plan": {"version": issued.version, "status": issued.plan.status} if has_plan else None,
             "replans": [
                 {**replan, "age_s": round(max(now - replan["time_s"], 0.0))}
                 for replan in list(self._replans)
             ],
+            "actions": list(self.scenario.actions),
             "has_results": self.scenario.has_results,
             "results_version": self.news.version,
             "has_docks": bool(self.scenario.docks),
@@ -170,6 +173,8 @@ class Board(Agent):
             elif topic is Topic.CHANNEL_MAP:
                 wait_s = _REDRAW_S if self.forecast else 0.0
                 self.forecast, self._redraw_s = body, min(self._redraw_s, time.monotonic() + wait_s)
+        if self._drawn_closures != (closures := self.overview.closures):
+            self._drawn_closures, self._redraw_s = closures, 0.0
         if time.monotonic() >= self._redraw_s:
             self.map_version, self._redraw_s = self.map_version + 1, math.inf
 
@@ -177,6 +182,9 @@ class Board(Agent):
         before, self.issued = self.issued, issued
         if before == issued:
             return
+        if before and before.epoch != issued.epoch:
+            # The versions of another planner say nothing of these edits.
+            self._edits = deque(maxlen=MAX_POIS)
         self._place_labels = labels(place.name for place in (*issued.pois, *self.scenario.docks))
         rerouted = before is None or routes(before.plan) != routes(issued.plan)
         redrawn = rerouted or (before is not None and before.pois != issued.pois)
@@ -200,7 +208,8 @@ class Board(Agent):
 
     def situation(self) -> Situation:
         issued, overview = self.issued or _BEFORE_ANY_PLAN, replace(self.overview, time_s=self.now)
-        return Situation(self.scenario, issued, overview, self._handed_over, self.news)
+        pois = {} if issued is _BEFORE_ANY_PLAN else self.known_pois()
+        return Situation(self.scenario, issued, overview, self._handed_over, self.news, pois)
 
     def _alerts(self, situation: Situation) -> list[Alert]:
         if not self._is_alive("station"):
@@ -213,12 +222,12 @@ class Board(Agent):
 
     def _pending_edits(self, situation: Situation) -> list[str]:
         """The edited POIs whose robots, or for one without any all robots, have an older plan."""
-        views, pending = situation.views, []
-        for edit in list(self._edits):
+        views, edits, pending = situation.views, self._edits, []
+        for edit in list(edits):
             robots = situation.robots_of(edit.name) or situation.cycles
             versions = [views[name].plan_version if name in views else 0 for name in robots]
             if min([situation.issued.version, *versions]) > edit.version:
-                self._edits.remove(edit)
+                edits.remove(edit)
             else:
                 pending.append(edit.name)
         return list(dict.fromkeys(pending))

@@ -15,7 +15,9 @@ from dyncov_ros.wording import quoted, suggestion
 FLEET_VERBS = ("pause", "resume", "stop", "dock")
 # add_poi and move_poi are set_poi for a name that must be new, or known.
 _KEYS = {
-    **{verb: COMMAND_FIELDS[verb] for verb in (*FLEET_VERBS, "replan", "set_poi", "remove_poi")},
+    **COMMAND_FIELDS,
+    "dispatch": ("name", "x", "y", "visit_s", "actions", "robot", "preview"),
+    "close": (*COMMAND_FIELDS["close"], "preview"),
     "add_poi": COMMAND_FIELDS["set_poi"],
     "move_poi": ("name", "x", "y", "gain_db"),
 }
@@ -33,8 +35,10 @@ def read_command(
     for action in given.get("actions", ()):
         if action not in scenario.actions:
             raise InputError(f"actions: the scenario has none named {quoted(action)}")
-    if not verb.endswith("_poi"):
+    if verb in (*FLEET_VERBS, "replan"):
         return verb, given
+    if not verb.endswith("_poi"):
+        return verb, _order(verb, given, pois)
     name = given.get("name", "")
     known = pois.get(name if name in pois else name.strip())
     if known is None and verb in ("move_poi", "remove_poi"):
@@ -50,6 +54,17 @@ def read_command(
     if poi.position != known.position and scenario.channel and "gain_db" not in given:
         poi = replace(poi, gain_db=None)
     return "set_poi", {"poi": poi}
+
+
+def _order(verb: Any, given: dict[str, Any], pois: Mapping[str, Poi]) -> dict[str, Any]:
+    """Of a dispatch or closure, or its end."""
+    Command(command=verb, **{key: value for key, value in given.items() if key != "preview"})
+    if verb == "dispatch" and "x" not in given:
+        name = given["name"] if given["name"] in pois else given["name"].strip()
+        if name not in pois:
+            raise InputError(f"no POI is named {quoted(name)}; for any other place, give x and y")
+        return given | {"name": name}
+    return given
 
 
 def _read_fields(verb: str, body: bytes) -> dict[str, Any]:
@@ -76,11 +91,23 @@ def _typed(key: str, value: Any) -> Any:
             return tuple(value)
         case ("actions" | "during", _):
             kind = "a list of texts"
+        case ("preview", bool()):
+            return value
+        case ("preview", _):
+            kind = "true or false"
+        case ("polygon", list()) if all(map(_is_point, value)):
+            return tuple(map(tuple, value))
+        case ("polygon", _):
+            kind = "a list of corners, each [x, y]"
         case (_, float()):
             return value
         case _:
             kind = "a number"
     raise InputError(f"{key}: must be {kind}")
+
+
+def _is_point(value: Any) -> bool:
+    return isinstance(value, list) and [type(each) for each in value] == [float, float]
 
 
 def _new_poi(given: dict[str, Any], taken: Iterable[str]) -> Poi:

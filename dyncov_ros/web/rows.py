@@ -4,10 +4,13 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-from dyncov_ros.protocol.messages import MODE_VERBS, Backlog, Mode, RobotView
+from dyncov_ros.protocol.messages import MODE_VERBS, Backlog, Cargo, DispatchView, Mode, RobotView
+from dyncov_ros.report.scene import label
+from dyncov_ros.scenario.closure import Closure
 from dyncov_ros.scenario.poi import Poi
 from dyncov_ros.scenario.robot import Robot
 from dyncov_ros.web.situation import HELD, Situation
+from dyncov_ros.wording import counted, duration, size
 
 _VERBS = {mode: verb for verb, mode in MODE_VERBS.items()}
 # A report names the stop that the robot is at or will be at next, and the dock that it is on, is
@@ -21,6 +24,8 @@ _DOING = {
     "going to dock": "on its way to {dock}",
     "docking": "docking at {dock}",
     "waiting for dock": "waiting for a place at {dock}",
+    "undocking": "leaving {dock}",
+    "off hours": "off duty until the working hours",
     "charging": "charging at {dock}",
     "seeking link": "looking for the link",
     "no pose": "does not know where it is",
@@ -61,9 +66,51 @@ def robot_row(robot: Robot, situation: Situation, labels: Mapping[str, str]) -> 
         "leader": cycle and (cycle.leader or None),
         "out_of_reach_s": cycle and (round(cycle.out_of_reach_s, 1) or None),
         "charge": charge if 0 <= charge < math.inf else None,
+        "results_held": view.cargo.results if view else 0,
+        "bytes_held": view.cargo.size_bytes if view else 0,
+        "cargo": _cargo_text(view.cargo) if view else "",
         "tx_attempts": view.tx_attempts if view else 0,
         "tx_delivered": view.tx_delivered if view else 0,
     }
+
+
+def _cargo_text(cargo: Cargo) -> str:
+    if not cargo.results:
+        return ""
+    amount = f", {size(cargo.size_bytes)}" if cargo.size_bytes else ""
+    return f"holds {counted(cargo.results, 'result')}{amount}"
+
+
+def dispatch_row(dispatch: DispatchView, situation: Situation) -> dict[str, Any]:
+    left_s, text = (
+        round(dispatch.eta_s - situation.now) if dispatch.robot else 0,
+        "no robot can go now",
+    )
+    if dispatch.robot and left_s >= 0:
+        text = f"{dispatch.robot} is expected there in {duration(left_s)}"
+    elif dispatch.robot:
+        text = f"{dispatch.robot} was expected there {duration(-left_s)} ago; no news yet"
+    return {
+        "name": dispatch.name,
+        "label": label(dispatch.name),
+        "x": dispatch.x,
+        "y": dispatch.y,
+        "robot": dispatch.robot or None,
+        "eta_s": dispatch.eta_s if dispatch.robot else None,
+        "text": text,
+    }
+
+
+def closure_row(closure: Closure, situation: Situation) -> dict[str, Any]:
+    calendar, in_force = situation.scenario.calendar, closure.name in situation.overview.closed_now
+    from_s, until_s = calendar.timetable(closure.during).interval_from(situation.now)
+    if in_force:
+        text = f"closed until {calendar.label(until_s) if until_s < math.inf else 'it is opened'}"
+    elif from_s == math.inf:
+        text = "open; its times have passed"
+    else:
+        text = f"closes {calendar.label(max(from_s, situation.now))}"
+    return {"name": closure.name, "polygon": closure.polygon, "in_force": in_force, "text": text}
 
 
 def hours_row(situation: Situation) -> dict[str, Any] | None:
@@ -81,7 +128,7 @@ def hours_row(situation: Situation) -> dict[str, Any] | None:
 
 def poi_row(poi: Poi, situation: Situation, backlog: Backlog | None) -> dict[str, Any]:
     view, robots = situation.poi_views.get(poi.name), situation.robots_of(poi.name)
-    limit_s = situation.scenario.revisit_limit_s(poi)
+    standing, wait_s, limit_s = situation.waits[poi.name]
     return {
         "name": poi.name,
         "x": poi.x,
@@ -89,9 +136,9 @@ def poi_row(poi: Poi, situation: Situation, backlog: Backlog | None) -> dict[str
         "robot": robots[0] if robots else None,
         "robots": robots,
         "visits": view.visits if view else 0,
-        "wait_s": round(situation.wait_s(poi.name), 1),
+        "wait_s": round(wait_s, 1),
         "limit_s": limit_s if limit_s < math.inf else None,
-        "standing": situation.standing(poi).value,
+        "standing": standing.name.lower(),
         "late": poi.name in situation.late,
         "unreachable": bool(view and view.unreachable),
         "backlog": backlog and round(backlog.at(situation.now), 2),

@@ -25,12 +25,12 @@ from tornado.netutil import bind_sockets
 from tornado.web import Application, Finish, HTTPError, RequestHandler
 
 from dyncov_ros.errors import DyncovError, InputError
-from dyncov_ros.protocol.results import results_folder
 from dyncov_ros.report.gallery import PICTURE_TYPES, Gallery, result_path, thumbnail
 from dyncov_ros.report.page import environment, inline_script, render_report
-from dyncov_ros.report.site_map import SiteMap
+from dyncov_ros.report.site_map import ClosedArea, SiteMap
 from dyncov_ros.site.travel import Travel
 from dyncov_ros.station.history import History
+from dyncov_ros.station.results_store import read_observations
 from dyncov_ros.web import metrics
 from dyncov_ros.web.board import Board
 from dyncov_ros.web.commands import VERBS, read_command
@@ -46,7 +46,15 @@ _CHUNK_BYTES = 2**18
 _FRESH_S = 0.5
 _Made = TypeVar("_Made")
 _PACKAGE = "dyncov_ros.web"
-_SCRIPTS = ("connection.js", "lists.js", "overlay.js", "results.js", "commands.js", "live.js")
+_SCRIPTS = (
+    "connection.js",
+    "lists.js",
+    "overlay.js",
+    "results.js",
+    "forms.js",
+    "commands.js",
+    "live.js",
+)
 
 # Sends a verb with the fields of its request. The future gives whether that worked, and a message.
 Commander = Callable[[str, dict[str, Any]], "Future[tuple[bool, str]]"]
@@ -77,7 +85,7 @@ class LivePage:
             cause = getattr(error, "strerror", error)
             raise InputError(f"cannot serve the page at {address}, port {port}: {cause}") from error
         self.board, self.commander, self.record_dir = board, commander, record_dir
-        self.results_dir = results_dir or (record_dir and results_folder(record_dir))
+        self.results_dir = results_dir
         self.token = token or secrets.token_urlsafe(24)
         self.is_private = all(_is_loopback(sock.getsockname()[0]) for sock in self._sockets)
         self._travel, self._templates = travel, environment(_PACKAGE)
@@ -140,6 +148,8 @@ class LivePage:
         """The history of one POI, or with no name the latest of all. `query` ends each address."""
         board, situation = self.board, self.board.situation()
         seen = [one for one in situation.news.latest.values() if poi in ("", one.poi)]
+        if poi and self.results_dir:
+            seen = [one for one in read_observations(self.results_dir) if one.poi == poi] or seen
 
         def address(route: str, file: str) -> str:
             return f"{route}/{quote(file)}{query}" if self.result_path(file) else ""
@@ -157,8 +167,9 @@ class LivePage:
     def _draw_map(self) -> str:
         board = self.board
         heard = [(view.x, view.y) for view in board.overview.robots if view.heard]
+        areas = [ClosedArea(each.name, each.polygon) for each in board.overview.closures]
         plans = [board.issued] if board.issued else []
-        site = SiteMap(board.scenario, plans, board.forecast, self._travel, heard)
+        site = SiteMap(board.scenario, plans, board.forecast, self._travel, heard, areas)
         return self._templates.get_template("live_map.html").render(site=site)
 
     async def _serve(self) -> None:

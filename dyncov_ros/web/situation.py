@@ -1,9 +1,8 @@
 """The fleet at one moment, as far as the station knows it."""
 
-import math
 from collections.abc import Mapping
 from dataclasses import replace
-from enum import Enum
+from enum import IntEnum
 from typing import NamedTuple
 
 from dyncov_ros.protocol.messages import IssuedPlan, Mode, Overview
@@ -18,15 +17,28 @@ HELD = {Mode.PAUSE: "paused", Mode.STOP: "stopped", Mode.DOCK: "sent to dock"}
 _NEAR = 0.8
 
 
-class Standing(Enum):
+class Standing(IntEnum):
     """Of a POI, the most urgent first. One that is DUE is past its limit, but not surely late."""
 
-    BLOCKED = "blocked"
-    LATE = "late"
-    DUE = "due"
-    NEAR = "near"
-    FRESH = "fresh"
-    OFF_HOURS = "off_hours"
+    BLOCKED = 0
+    LATE = 1
+    DUE = 2
+    NEAR = 3
+    FRESH = 4
+    CLOSED = 5
+    OFF_HOURS = 6
+
+
+class Wait(NamedTuple):
+    """A POI's wait for a visit. It counts from the opening, and not while the POI is closed."""
+
+    standing: Standing
+    so_far_s: float
+    limit_s: float
+
+    @property
+    def urgency(self) -> tuple[int, float, float]:
+        return self.standing, -self.so_far_s / self.limit_s, -self.so_far_s
 
 
 class Handed(NamedTuple):
@@ -37,7 +49,7 @@ class Handed(NamedTuple):
 
 
 class Situation:
-    """`overview.time_s` is now."""
+    """`overview.time_s` is now. `pois` are the plan's, with the edits that it awaits."""
 
     def __init__(
         self,
@@ -46,6 +58,7 @@ class Situation:
         overview: Overview,
         handed_over: Mapping[str, Handed],
         news: News,
+        pois: Mapping[str, Poi],
     ) -> None:
         self.scenario, self.issued, self.overview = scenario, issued, overview
         self.now, self.handed_over, self.news = overview.time_s, handed_over, news
@@ -62,7 +75,10 @@ class Situation:
         self.breaches = breaches_in_progress(scenario, issued, overview)
         self.late = {b.who for b in self.breaches if b.limit in REVISIT_LIMITS}
         self._robots = robots_by_poi(issued)
-        self.by_urgency = sorted(issued.pois, key=self._urgency)
+        self.pois = pois
+        waits = {name: self._wait_at(poi) for name, poi in pois.items()}
+        # The most urgent first.
+        self.waits = dict(sorted(waits.items(), key=lambda item: item[1].urgency))
 
     def robots_of(self, poi: str) -> list[str]:
         return sorted(self._robots.get(poi, ()))
@@ -77,28 +93,19 @@ class Situation:
             return False
         return self.in_hours and (not view.trouble or view.trouble.startswith("cannot reach"))
 
-    def wait_s(self, poi: str) -> float:
-        """It counts from the opening, and is 0 outside the working hours."""
-        view = self.poi_views.get(poi)
-        return max(self.now - max(view.since_s, self.opening_s), 0.0) if view else 0.0
-
-    def standing(self, poi: Poi) -> Standing:
-        view = self.poi_views.get(poi.name)
+    def _wait_at(self, poi: Poi) -> Wait:
+        view, limit_s = self.poi_views.get(poi.name), self.scenario.revisit_limit_s(poi)
         if not self.in_hours:
-            return Standing.OFF_HOURS
-        if view and view.unreachable:
-            return Standing.BLOCKED
-        if poi.name in self.late:
-            return Standing.LATE
-        share = self._share(poi)
-        return Standing.DUE if share > 1 else Standing.NEAR if share >= _NEAR else Standing.FRESH
-
-    def _share(self, poi: Poi) -> float:
-        limit_s = self.scenario.revisit_limit_s(poi)
-        return self.wait_s(poi.name) / limit_s if limit_s < math.inf else 0.0
-
-    def _urgency(self, poi: Poi) -> tuple[int, float, float]:
-        return _RANKS[self.standing(poi)], -self._share(poi), -self.wait_s(poi.name)
-
-
-_RANKS = {standing: rank for rank, standing in enumerate(Standing)}
+            return Wait(Standing.OFF_HOURS, 0.0, limit_s)
+        if view is None or view.closed:
+            return Wait(Standing.CLOSED if view else Standing.FRESH, 0.0, limit_s)
+        wait_s = max(self.now - max(view.since_s, self.opening_s), 0.0)
+        if view.unreachable:
+            standing = Standing.BLOCKED
+        elif poi.name in self.late:
+            standing = Standing.LATE
+        elif wait_s > limit_s:
+            standing = Standing.DUE
+        else:
+            standing = Standing.NEAR if wait_s >= _NEAR * limit_s else Standing.FRESH
+        return Wait(standing, wait_s, limit_s)

@@ -6,13 +6,18 @@ import json
 import math
 import re
 import signal
+import time
 import urllib.request
+from datetime import datetime
+from zoneinfo import ZoneInfo
 
 import pytest
 from support.report import Browser, find_chromium
 from support.ros import require_ros, write_scenario
 
 require_ros()
+
+from support.base import Base
 
 from dyncov_ros.cli.main import main
 
@@ -22,10 +27,41 @@ pytestmark = [
 ]
 
 
+def link_of(nodes):
+    return nodes.wait_for(lambda: re.search(r"live page: (\S+)", nodes.log("web")), "link")[1]
+
+
+def test_on_the_wall_clock_the_page_has_the_sites_time_and_its_span_form_works(rig, tmp_path):
+    nodes, observer = rig(write_scenario(tmp_path, time_zone="Asia/Tokyo"), world="hardware", web=0)
+    base = Base(observer.node)
+    nodes.start()
+    with contextlib.closing(Browser(tmp_path / "profile")) as browser:
+        browser.open(link_of(nodes))
+
+        def sees(condition):
+            nodes.wait_for(lambda: browser.evaluate(f"Boolean(state && ({condition}))"), condition)
+
+        sees("mapVersion && state.pois.some(poi => poi.visits)")
+        shown = browser.texts("#facts")[0].partition(" JST")[0]
+        local = datetime.fromisoformat(shown).replace(tzinfo=ZoneInfo("Asia/Tokyo"))
+        assert local.timestamp() == pytest.approx(time.time(), abs=30)
+        assert browser.evaluate("byId('span').elements.since.placeholder") == "from 22:00"
+        assert browser.evaluate("Math.max(...state.pois.map(poi => poi.wait_s))") < 600
+
+        browser.click("#robots [data-verb=stop]")
+        sees("headline.textContent == 'No robot is at work'")
+        nodes.wait_for(lambda: not base.moving, "robot at rest")
+
+        since = datetime.fromtimestamp(time.time() - 3600, local.tzinfo)
+        browser.open(browser.evaluate("location.href") + f"report?since={since:%H:%M}")
+        assert browser.evaluate("document.title").startswith("Mission report")
+        assert "stop" in browser.evaluate("document.body.textContent")
+
+
 def test_a_person_on_duty_watches_commands_and_reads_the_report(rig, tmp_path, capsys):
     nodes, _ = rig(write_scenario(tmp_path), lockstep=False, speed=3.0, web=0)
     nodes.start(*(name for name in nodes.specs if name != "recorder"))
-    link = nodes.wait_for(lambda: re.search(r"live page: (\S+)", nodes.log("web")), "link")[1]
+    link = link_of(nodes)
     address, token = link.split("?token=")
     with contextlib.closing(Browser(tmp_path / "profile")) as browser:
         browser.open(link, height=1400)
@@ -51,6 +87,7 @@ def test_a_person_on_duty_watches_commands_and_reads_the_report(rig, tmp_path, c
         browser.click("#fleet [data-verb=resume]")
 
         browser.click(".site .plot", 0.6, 0.4)
+        browser.click("#place-add")
         browser.call("Input.insertText", text="=gauge")
         browser.click("#add")
         sees("state.pois.some(poi => poi.name == '=gauge' && poi.visits)")

@@ -26,7 +26,8 @@ class _Page:
     def __init__(self, scenario, travel, folder=None):
         self.board, self.sent = Board(scenario), []
         self.board._alive_s = {"station": math.inf, "planner": math.inf}
-        self.page = LivePage(self.board, travel, self._send, port=0, record_dir=folder)
+        folders = {"record_dir": folder, "results_dir": folder and folder / "results"}
+        self.page = LivePage(self.board, travel, self._send, port=0, **folders)
         self.url, self.port = self.page.link.partition("?")[0], urlsplit(self.page.link).port
         self.close = self.page.close
 
@@ -76,7 +77,8 @@ class Simulated(_Page):
     """Over a mission whose time passes only in `run`."""
 
     def __init__(self, scenario, folder=None, **options):
-        self.simulation = Simulation(scenario, 0, self._hear, hours=1000.0, **options)
+        events = folder and folder / "events.csv"
+        self.simulation = Simulation(scenario, 0, self._hear, hours=1e3, events=events, **options)
         super().__init__(scenario, self.simulation.travel, folder)
         self.simulation.start()
 

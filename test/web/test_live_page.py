@@ -1,6 +1,7 @@
 """The live page as headless Chromium shows it. test_web.py has it against real nodes."""
 
 import contextlib
+from dataclasses import replace
 from itertools import combinations
 
 import pytest
@@ -8,6 +9,7 @@ from support.live import Served, Simulated
 from support.mission import TWO_SQUARES, scenario
 from support.report import AWKWARD_NAMES, Browser, find_chromium, renamed
 
+from dyncov_ros.scenario.closure import Closure
 from dyncov_ros.wording import duration
 
 pytestmark = [
@@ -120,6 +122,7 @@ def test_pois_are_added_to_a_stopped_fleet_and_visited_after_it_resumes(browser,
 
     def add_gate():
         browser.click(".site .plot", 0.5, 0.8)
+        browser.click("#place-add")
         assert browser.evaluate("fieldsOf(document.querySelector('#add-dialog form'))").keys() == {
             "x",
             "y",
@@ -130,7 +133,7 @@ def test_pois_are_added_to_a_stopped_fleet_and_visited_after_it_resumes(browser,
 
     add_gate()
     browser.wait_for("state.pois.at(-1).name == 'gate'")
-    browser.evaluate("poiNear = () => undefined")
+    browser.evaluate("nearest = () => undefined")
     add_gate()
     browser.wait_for("document.querySelector('#add-dialog output').value.includes('already')")
     assert browser.evaluate("document.querySelector('#add-dialog input').value") == "gate "
@@ -139,3 +142,32 @@ def test_pois_are_added_to_a_stopped_fleet_and_visited_after_it_resumes(browser,
     browser.wait_for("notice.value == 'Resume: accepted'")
     fleet.run(400)
     browser.wait_for("state.pois.at(-1).visits && !state.pending_pois.length")
+
+
+def test_a_closure_is_drawn_and_shows_its_cost_before_it_can_be_confirmed(browser, visit):
+    served = visit(Served(scenario()), 390)
+    served._obey = lambda verb, fields: f"{fields['name']} shuts in p2."
+    browser.click(".site .plot", 0.3, 0.3)
+    browser.click("#place-close")
+    browser.click(".site .plot", 0.7, 0.7)
+    browser.click("#draft-done")
+    assert browser.evaluate("byId('close').disabled")
+    browser.wait_for("!byId('close').disabled")
+    assert browser.texts("#close-dialog output") == ["closure 1 shuts in p2."]
+    browser.click("#close")
+    browser.wait_for("draft === null")
+    (_, previewed), (_, confirmed) = served.sent
+    assert previewed == confirmed | {"preview": True}
+    assert len(confirmed["polygon"]) == 4
+
+    closures = (Closure(**confirmed),)
+    overview = replace(served.board.overview, closures=closures, closed_now=("closure 1",))
+    served.board.note_overview(overview, 0.0)
+    served.board.step(0.0)
+    browser.wait_for("document.querySelector('.site .closure:not(.lifted)')")
+    assert browser.texts("#orders small") == ["closed until it is opened"]
+    browser.click(".site .plot", 0.4, 0.4)
+    browser.click("#closures-here button")
+    browser.click("#end-order")
+    browser.wait_for("notice.value.endsWith('accepted')")
+    assert served.sent[2:] == [("open", {"name": "closure 1"})]

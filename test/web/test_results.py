@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import pytest
 from PIL import Image
-from support.live import Served
+from support.live import Served, Simulated
 from support.mission import envelope, scenario
 from support.ros import wait_for
 
@@ -104,3 +104,14 @@ def test_what_is_red_is_pushed_and_a_dead_receiver_is_shown(served, monkeypatch)
         assert tell(served, 1000.0, value=20.0, time_s=999.0)[-1][1] == "mail: no answer."
         monkeypatch.setattr(push, "_DISCOVERY_S", 0.0)
         assert pushed(2)[1:] == [("planner_silent:", "began"), ("reading:heat at p1", "ended")]
+
+
+def test_a_pois_history_comes_from_the_index_that_a_mission_wrote(tmp_path):
+    pois = tuple(replace(poi, actions=("photo",), visit_s=2.0) for poi in BASE.pois)
+    base = replace(BASE, pois=pois, actions={"photo": Action(bytes=3e6)})
+    with contextlib.closing(Simulated(base, tmp_path)) as fleet:
+        fleet.run(500)
+        latest, history = (fleet.ask("GET", f"/api/results?poi={poi}")[1] for poi in ("", "p1"))
+        visits = fleet.board.snapshot()["pois"][1]["visits"]
+    assert latest.count("3 MB, no file") == 4
+    assert history.count("3 MB, no file") == visits > 2

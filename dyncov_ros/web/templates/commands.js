@@ -4,49 +4,15 @@ const REACH_PX = 18;
 
 // The name of the POI whose dialog is open.
 let chosen = null;
-// A command that is being drawn on the map: its `verb`, `name` and the `points` clicked so far.
+// A command that is being drawn on the map: its `verb`, `name` and the `points` picked so far.
 let draft = null;
-let noticeTimer = 0;
 
-function notify(text, bad = false) {
-  Object.assign(byId("notice"), { value: text, className: bad ? "bad" : "" });
-  clearTimeout(noticeTimer);
-  noticeTimer = setTimeout(() => (byId("notice").value = ""), bad ? 20000 : 4000);
-}
-
-async function command(verb, fields, what) {
-  notify(`${what}: sending`);
-  const { success, message } = await post(verb, fields);
-  notify(`${what}: ${success ? "accepted" : message}`, !success);
-}
-
-// A form's fields as a command's, without those left empty.
-function fieldsOf(form) {
-  const given = [...form.elements].filter((input) => input.name && input.value.trim() !== "");
-  const read = (input) => (input.type === "number" ? Number(input.value) : input.value.trim());
-  return Object.fromEntries(given.map((input) => [input.name, read(input)]));
-}
-
-// Opens a dialog whose form is empty but for `values`.
-function offerForm(id, values) {
-  const form = byId(id).querySelector("form");
-  form.reset();
-  for (const [name, value] of Object.entries(values)) form.elements[name].value = value;
-  form.querySelector("output").value = "";
-  byId(id).showModal();
-  return form;
-}
-
-// A refusal leaves the form as it was typed, with the cause.
-async function submit(form, verb, fields, what) {
-  const [button, output] = [form.querySelector("button:not([type])"), form.querySelector("output")];
-  button.disabled = true;
-  const { success, message } = await post(verb, fields);
-  button.disabled = false;
-  const isOpen = form.closest("dialog").open;
-  if (success || !isOpen) notify(`${what}: ${success ? "accepted" : message}`, !success);
-  if (success) form.closest("dialog").close();
-  else Object.assign(output, { value: message, className: "bad" });
+// Makes a dialog's button close it, and then act.
+function onChoice(button, act) {
+  button.onclick = () => {
+    button.closest("dialog").close();
+    act();
+  };
 }
 
 function offerPoi(name) {
@@ -68,26 +34,51 @@ function showChosenPoi() {
   for (const button of all("#poi-dialog .acts")) button.disabled = !(poi && mayCommand);
 }
 
-function offerNewPoi(place) {
-  const { gain_db: gain } = offerForm("add-dialog", place).elements;
-  gain.required = state.needs_gain;
-  gain.parentElement.hidden = !state.needs_gain;
+function offerPlace(place, closures) {
+  const dialog = byId("place-dialog");
+  const dispatch = () => offerForm("dispatch", "dispatch", { name: freshName("call"), ...place }, { previews: true });
+  write(dialog.querySelector("h2"), `At (${place.x}, ${place.y})`);
+  onChoice(byId("place-dispatch"), dispatch);
+  onChoice(byId("place-add"), () => offerForm("add", "add_poi", place));
+  onChoice(byId("place-close"), () => setDraft({ verb: "close", points: [place] }));
+  fill("closures-here", closures, (button, closure) => {
+    write(button, `Open ${closure.name}`);
+    onChoice(button, () => offerEnding(closure));
+  });
+  dialog.showModal();
 }
 
-function poiNear(event) {
+function offerEnding({ name, text, ending, words }) {
+  const [dialog, button] = [byId("order-dialog"), byId("end-order")];
+  write(dialog.querySelector("h2"), name);
+  write(dialog.querySelector("p"), text);
+  write(button, words);
+  button.disabled = !mayCommand;
+  onChoice(button, () => command(ending, { name }, name));
+  dialog.showModal();
+}
+
+function nearest(places, event) {
   const [box, edges] = [plot().getBoundingClientRect(), view()];
-  const distances = state.pois.map((poi) => {
-    const [across, down] = shares(poi, edges);
+  const distances = places.map((place) => {
+    const [across, down] = shares(place, edges);
     return Math.hypot(box.left + across * box.width - event.clientX, box.top + down * box.height - event.clientY);
   });
-  return state.pois[distances.indexOf(Math.min(...distances, REACH_PX))];
+  return places[distances.indexOf(Math.min(...distances, REACH_PX))];
+}
+
+function closuresUnder({ clientX, clientY }) {
+  const names = document.elementsFromPoint(clientX, clientY).map((element) => element.dataset.name);
+  return orders().filter((order) => order.verb === "close" && names.includes(order.name));
 }
 
 function clickMap(event) {
-  const [place, near] = [placeUnder(event), poiNear(event)];
-  if (draft) setDraft({ ...draft, points: [place] });
+  const place = placeUnder(event);
+  const near = nearest([...state.pois, ...orders().filter((order) => order.verb === "dispatch")], event);
+  if (draft) setDraft({ ...draft, points: draft.verb === "close" ? [...draft.points, place] : [place] });
+  else if (near?.ending) offerEnding(near);
   else if (near) offerPoi(near.name);
-  else if (mayCommand) offerNewPoi(place);
+  else if (mayCommand) offerPlace(place, closuresUnder(event));
 }
 
 function setDraft(next) {
@@ -95,42 +86,53 @@ function setDraft(next) {
   show();
 }
 
+// Two points are opposite corners of a rectangle.
+function draftedCorners() {
+  const [one, other] = draft.points;
+  if (draft.points.length !== 2) return draft.points.map(({ x, y }) => [x, y]);
+  return [[one.x, one.y], [other.x, one.y], [other.x, other.y], [one.x, other.y]];
+}
+
 function showDraft() {
-  if (draft && !(mayCommand && state.pois.some((poi) => poi.name === draft.name))) draft = null;
+  const isMove = draft?.verb === "move_poi";
+  if (!mayCommand || (isMove && !state.pois.some((poi) => poi.name === draft.name))) draft = null;
   byId("draft").hidden = !draft;
   if (!draft) return;
   const [place] = draft.points;
-  const text = place ? `Move ${draft.name} to (${place.x}, ${place.y})?` : `Pick the new place of ${draft.name}.`;
+  let text = "Pick the opposite corner of a rectangle, or each corner in turn.";
+  if (isMove) text = place ? `Move ${draft.name} to (${place.x}, ${place.y})?` : `Pick the new place of ${draft.name}.`;
   write(byId("draft-text"), text);
-  byId("draft-done").disabled = !place;
+  write(byId("draft-done"), isMove ? "Move" : "See the cost");
+  byId("draft-done").disabled = draft.points.length < (isMove ? 1 : 2);
+  byId("draft-undo").hidden = isMove;
 }
 
-byId("add-dialog").querySelector("form").onsubmit = (event) => {
-  event.preventDefault();
-  const fields = fieldsOf(event.target);
-  submit(event.target, "add_poi", fields, `Add ${fields.name}`);
-};
-byId("move").onclick = () => {
-  byId("poi-dialog").close();
+onChoice(byId("poi-dispatch"), () => offerForm("dispatch", "dispatch", { name: chosen }, { previews: true, isKnownPoi: true }));
+onChoice(byId("remove"), () => command("remove_poi", { name: chosen }, `Remove ${chosen}`));
+onChoice(byId("move"), () => {
   setDraft({ verb: "move_poi", name: chosen, points: [] });
   byId("live-map").scrollIntoView({ block: "center" });
-};
-byId("remove").onclick = () => {
-  byId("poi-dialog").close();
-  command("remove_poi", { name: chosen }, `Remove ${chosen}`);
-};
+});
 byId("draft-done").onclick = () => {
+  const done = () => setDraft(null);
+  if (draft.verb === "close") {
+    const fixed = { polygon: draftedCorners() };
+    return offerForm("close", "close", { name: freshName("closure") }, { fixed, previews: true, done });
+  }
   command("move_poi", { name: draft.name, ...draft.points[0] }, `Move ${draft.name}`);
-  setDraft(null);
+  done();
 };
+byId("draft-undo").onclick = () => setDraft({ ...draft, points: draft.points.slice(0, -1) });
 byId("draft-cancel").onclick = () => setDraft(null);
-byId("notice").onclick = () => (byId("notice").value = "");
-for (const button of all("dialog .cancel")) button.onclick = () => button.closest("dialog").close();
 document.onkeydown = (event) => {
-  if (event.key === "Escape" && draft) setDraft(null);
+  if (event.key === "Escape" && draft && !document.querySelector("dialog[open]")) setDraft(null);
 };
-document.onclick = ({ target }) => {
-  if (!target.dataset.verb) return;
+let lastClicked = null;
+document.onclick = ({ target, detail }) => {
+  // The second half of a double click may land on what a closing dialog has uncovered.
+  const isStray = detail > 1 && target !== lastClicked;
+  lastClicked = target;
+  if (isStray || !target.dataset.verb) return;
   const robot = target.closest("[data-robot]")?.dataset.robot;
   command(target.dataset.verb, robot ? { robot } : {}, joined([target.textContent, robot], " "));
 };

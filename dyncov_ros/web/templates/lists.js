@@ -8,11 +8,13 @@ const STANDINGS = {
   due: ["open", "no news"],
   near: ["near", "due soon"],
   fresh: ["good", ""],
+  closed: ["plain", "closed"],
   off_hours: ["plain", "outside working hours"],
 };
 
 const counted = (count, noun) => `${count.toLocaleString("en")} ${noun}${count === 1 ? "" : "s"}`;
 const joined = (facts, between = " · ") => facts.filter(Boolean).join(between);
+const unbroken = (text) => text.replaceAll(" ", "\u00a0");
 const ago = (seconds) => (seconds < 1 ? "just now" : `${duration(Math.floor(seconds))} ago`);
 
 // Text that has not changed is left alone, so that it can be selected.
@@ -39,8 +41,10 @@ function showAttention() {
   const { attention, plan, pois, robots } = state;
   const bad = attention.filter((alert) => alert.level === "bad");
   const working = robots.filter((robot) => robot.working).length;
+  const closed = pois.filter((poi) => poi.standing === "closed").length;
+  const places = unbroken(joined([counted(pois.length, "POI"), closed && `${closed} closed`], ", "));
   const facts = state.station_heard
-    ? [`${working} of ${counted(robots.length, "robot")} at work`, plan && counted(pois.length, "POI").replace(" ", "\u00a0"), state.hours?.is_open && state.hours.text]
+    ? [`${working} of ${counted(robots.length, "robot")} at work`, plan && places, state.hours?.is_open && state.hours.text]
     : ["What is shown may be out of date"];
   const headline = bad.length > 1 ? `${bad.length} things to see to` : attention[0]?.title;
   const tone = bad.length ? "bad" : headline ? "open" : "good";
@@ -59,16 +63,17 @@ function showRobots() {
     const partners = state.robots.filter((other) => robot.leader && other.leader === robot.leader);
     const facts = [
       robot.age_s !== null && `heard ${ago(robot.age_s)}`,
-      robot.tx_attempts && `${robot.tx_delivered} of ${robot.tx_attempts} delivered`,
-      robot.out_of_reach_s && `out of reach for up to ${duration(robot.out_of_reach_s)}`,
+      robot.out_of_reach_s && `out of reach up to ${duration(robot.out_of_reach_s)}`,
+      robot.cargo,
       partners.length > 1 && `one of ${partners.length} on its cycle`,
+      robot.tx_attempts && `${robot.tx_delivered} of ${robot.tx_attempts} delivered`,
     ];
     row.dataset.robot = name.title = robot.name;
     row.className = robot.trouble ? "bad" : "";
     write(name, robot.label);
     write(charge, robot.charge === null ? "" : `charge ${Math.floor(100 * robot.charge)}%`);
     write(doing, (doing.title = robot.trouble || robot.doing));
-    write(link, (link.title = joined(facts)));
+    write(link, (link.title = joined(facts.map((fact) => fact && unbroken(fact)))));
     write(pending, robot.pending ? `${robot.pending} is pending until the robot confirms it` : "");
   });
 }
@@ -99,6 +104,23 @@ function showPois() {
   byId("poi-search").hidden = state.pois.length <= FEW_POIS && !sought;
   byId("all-pois").hidden = found.length <= FEW_POIS;
   write(byId("all-pois"), showsAllPois ? "Show the most urgent" : `Show all ${found.length}`);
+}
+
+// The dispatches and closures, each with the command that ends it.
+function orders() {
+  return [
+    ...state.dispatches.map((order) => ({ ...order, verb: "dispatch", ending: "cancel", words: "Cancel the visit" })),
+    ...state.closures.map((order) => ({ ...order, verb: "close", ending: "open", words: "Open it" })),
+  ];
+}
+
+function showOrders() {
+  fill("orders", orders(), (row, order, name, words) => {
+    row.className = order.verb;
+    row.onclick = () => offerEnding(order);
+    write(name, order.name);
+    write(words, order.text);
+  });
 }
 
 function showReplans() {

@@ -6,7 +6,7 @@ let stateAt = Date.now();
 let redrawing = null;
 
 function hint() {
-  if (mayCommand) return "Pick a place on the map to add a POI, or a POI to move or remove it.";
+  if (mayCommand) return "Pick a place or a POI on the map to send a robot, edit the POIs or close an area.";
   const advice = "To give commands, open the link that the page's node printed.";
   return tokenWasRefused ? `The token is wrong or out of date. ${advice}` : advice;
 }
@@ -17,6 +17,7 @@ function show() {
   showAttention();
   showRobots();
   showPois();
+  showOrders();
   showReplans();
   showDraft();
   if (byId("span")) showReportForm();

@@ -1,7 +1,7 @@
 // What the live page draws on the map.
 const SVG = "http://www.w3.org/2000/svg";
 // Robots nearer than this on the screen stand in rows, under one label.
-const ROBOT_PX = 17;
+const ROBOT_PX = 23;
 const LONGEST_LABEL = 26;
 // In a larger fleet, a label tells the age only of old news.
 const FEW_ROBOTS = 4;
@@ -64,12 +64,32 @@ function showOverlay() {
   };
   const rings = state.pois.flatMap((poi) => {
     if (poi.name === draft?.name || state.pending_pois.includes(poi.name)) return ring(poi, "awaited");
-    const kind = { blocked: "late", late: "late", due: "due", near: "near" }[poi.standing];
+    const kind = { blocked: "late", late: "late", due: "due", near: "near", closed: "shut" }[poi.standing];
     return kind ? ring(poi, kind) : [];
   });
   const drafted = (draft?.points ?? []).map((point) => ring(point, "drafted"));
-  byId("overlay").replaceChildren(...rings, ...drafted);
+  const targets = state.dispatches.flatMap((dispatch) => {
+    const [x, y] = percents(dispatch, edges);
+    const [across, down] = shares(dispatch, edges);
+    const style = `text-anchor:${across < 0.25 ? "start" : across > 0.75 ? "end" : "middle"}`;
+    const name = shape("text", { class: "target-name", x, y, dy: down < 0.5 ? 9 : -30, style });
+    name.textContent = dispatch.label;
+    return [shape("use", { class: "target", href: "#pin", x, y }), name];
+  });
+  byId("overlay").replaceChildren(...draftedArea(edges), ...rings, ...targets, ...drafted);
+  for (const area of all(".site .closure")) {
+    const closure = state.closures.find(({ name }) => name === area.dataset.name);
+    area.classList.toggle("lifted", !closure?.in_force);
+  }
   showRobotMarks(edges);
+}
+
+function draftedArea(edges) {
+  if (draft?.verb !== "close") return [];
+  const points = draftedCorners().map(([x, y]) => shares({ x, y }, edges));
+  const square = shape("svg", { viewBox: "0 0 1 1", preserveAspectRatio: "none" });
+  square.append(shape("polygon", { class: "drafted-area", points: points.join(" ") }));
+  return [square];
 }
 
 function showRobotMarks(edges) {
@@ -105,7 +125,7 @@ function arrange({ x, y, members }, width, height) {
     set(mark, { x: `${(100 * left) / width}%`, y: `${(100 * top) / height}%` });
   });
   // A battery hangs below its mark.
-  return { ...box, h: h + 6 };
+  return { ...box, h: h + 4 };
 }
 
 function robotLabel(robots) {
