@@ -15,6 +15,7 @@ from dyncov_ros.planning.costing import plan_from_cycles, tour_cost_j
 from dyncov_ros.planning.delivery import places_of, with_share_of_limits
 from dyncov_ros.planning.infeasibility import evident_infeasibilities
 from dyncov_ros.planning.legs import yaw_of
+from dyncov_ros.planning.mixtures import mixture_of
 from dyncov_ros.planning.options import Solver
 from dyncov_ros.planning.plan import Plan
 from dyncov_ros.planning.problem import Problem, Tour, Tours, with_stops_of
@@ -25,7 +26,7 @@ from dyncov_ros.planning.revisit.uploads import retuned
 from dyncov_ros.planning.revisit.walks import cycles_along, single_visits, walks_of
 from dyncov_ros.planning.search.search import DISTURBANCE, Search
 from dyncov_ros.planning.servable import completed, for_servable, servable
-from dyncov_ros.planning.sharing import mixture_of, plan_shared
+from dyncov_ros.planning.sharing import plan_shared
 from dyncov_ros.planning.solve import attempt, plan_of, solve, with_advice
 from dyncov_ros.planning.teams import by_robot, by_team, in_order_of, teamed, teams_in
 from dyncov_ros.scenario.scenario import Scenario

@@ -21,6 +21,7 @@ from dyncov_ros.planning.infeasibility import (
     virtual_poi_caveat,
 )
 from dyncov_ros.planning.methods import plan_apart
+from dyncov_ros.planning.mixtures import merged, mixture_of, suggested
 from dyncov_ros.planning.options import DEFAULT_TIME_LIMIT_S, Solver
 from dyncov_ros.planning.plan import Plan
 from dyncov_ros.planning.problem import Problem, Tours
@@ -38,7 +39,7 @@ from dyncov_ros.planning.revisit.uploads import retuned
 from dyncov_ros.planning.revisit.walks import cycles_along, walks_of
 from dyncov_ros.planning.search.anneal import anneal
 from dyncov_ros.planning.servable import for_servable, servable
-from dyncov_ros.planning.sharing import plan_shared, suggested
+from dyncov_ros.planning.sharing import plan_shared
 from dyncov_ros.scenario.scenario import Scenario
 
 _log = logging.getLogger(__name__)
@@ -135,7 +136,7 @@ def with_advice(problem: Problem, plan: Plan, budget: Budget) -> Plan:
     """`plan`, with notes on what its scenario's timing or objective leaves out."""
     tours = retuned(problem, walks_of(problem, plan))
     advice = (*_as_driven(problem, tours), *_if_lopsided(problem, plan, tours, budget))
-    advice += tuple(_if_shared(problem, plan, budget))
+    advice += tuple(_if_shared(problem, plan, tours, budget))
     return replace(plan, notes=(*plan.notes, *advice))
 
 
@@ -191,16 +192,18 @@ def _if_lopsided(problem: Problem, plan: Plan, tours: Tours, budget: Budget) -> 
         )
 
 
-def _if_shared(problem: Problem, plan: Plan, budget: Budget) -> Iterator[str]:
+def _if_shared(problem: Problem, plan: Plan, tours: Tours, budget: Budget) -> Iterator[str]:
     scenario, seconds = problem.scenario, _alternative_s(problem, budget)
     is_open = scenario.objective == "revisit" and not scenario.share_pois and len(plan.robots) > 1
     if not (is_open and seconds):
         return
-    share = budget.extra(seconds, repeatable=True)
-    for best in suggested(problem.variant(share_pois=True), 0, share)[:1]:
+    shared = problem.variant(share_pois=True)
+    mixtures = suggested(shared, 0, budget.extra(seconds, repeatable=True))
+    mixtures += [mixture_of(shared, joined) for joined in merged(shared, tours)]
+    for best in sorted(mixtures)[:1]:
         gain = 1 - best.score / (score_of(scenario, plan) or 1.0)
         if not best.breaks_limits and gain > 1 - _FRESHER_IF_SHARED:
-            yield f"with share_pois: true, the worst revisit is about {gain:.0%} shorter, or more"
+            yield f"with share_pois: true, the worst revisit is about {gain:.0%} shorter"
 
 
 def _explained(problem: Problem, outcome: Outcome, budget: Budget) -> Outcome:

@@ -26,8 +26,8 @@ from dyncov_ros.planning.revisit.score import (
 )
 from dyncov_ros.planning.search.search import Search
 
-# By what share the cap undercuts the best period so far: at first, and at least.
-_FIRST_CUT, _LEAST_CUT = 0.2, 0.004
+# By what share the cap undercuts the best period so far: at first, from a start, and at least.
+_FIRST_CUT, _WARM_CUT, _LEAST_CUT = 0.2, 0.08, 0.004
 _STALLS = 10
 _GROWTH = 1.25
 _SHORTEST_PROOF_S = 0.1
@@ -124,7 +124,10 @@ def least_worst_revisit(
 ) -> Outcome:
     """The shortest longest period that `budget` allows, and at that the least energy."""
     search = Search(problem, seed, start)
-    search.sketch(budget)
+    # The search for the least energy would undo the balance of a start that fits.
+    is_warm = start is not None and not search.best.breaks_limits and all(start)
+    if not is_warm:
+        search.sketch(budget)
     tours = search.best.tours
     if search.best.breaks_limits:
         first = search_and_prove(problem, search, solver, budget.part(0.6 * budget.left_s))
@@ -132,7 +135,8 @@ def least_worst_revisit(
             return Outcome(search.best.tours, False, first.bound_j)
         tours = first.tours
 
-    descent, yardsticks = Descent(problem, seed, tours), yardsticks_s(problem.scenario)
+    descent = Descent(problem, seed, tours, first_cut=_WARM_CUT if is_warm else _FIRST_CUT)
+    yardsticks = yardsticks_s(problem.scenario)
     share = budget.extra(max(budget.seconds / 20, 0.01), repeatable=True)
     descent.least_score = least_score(problem, yardsticks, tours, share, repeats=False)
     stage = budget.part((1 - _ENERGY_SHARE) * budget.left_s)
