@@ -23,3 +23,5 @@ bool unknown_robot           # the station's scenario has no robot of this name
 Errand[] errands             # the dispatches that it is to do first, in order
 uint32 closures_id           # of the station's closures; 0 for those of the scenario
 Closure[] closures           # all of them, if the report had another closures_id
+Booking booking              # dock is its dock
+string[] blocked_docks       # as in FleetState

@@ -7,3 +7,5 @@ bool low                     # it has broken off its patrol to charge
 bool full
 string dock                  # where it is charging
 string failed_dock           # where it last tried in vain, if it has not charged since
+float64 failed_ago_s         # and how long ago
+Claim claim

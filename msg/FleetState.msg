@@ -6,3 +6,4 @@ string[] actions             # whose results the station has measured
 float64[] action_bytes
 float64 rate_factor 1.0      # how fast uploads go, over what link.rates says
 Closure[] closed             # the closures that are in force
+string[] blocked_docks       # full of robots that are lost or stopped

@@ -8,3 +8,4 @@ float64 energy_j
 float64 tx_energy_j          # the radio's share of energy_j
 float64 planned_period_s
 float64 planned_energy_j
+float64 charging_s           # of its time: on a dock, waiting for one, or on an unplanned way there

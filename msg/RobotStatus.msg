@@ -5,7 +5,7 @@ float64 x
 float64 y
 string activity              # driving, serving, sending, skipping, idle, paused, stopped,
                              # no plan, no pose, seeking link, resting, going to dock,
-                             # waiting for dock or charging
+                             # waiting for dock, docking, charging, undocking or off hours
 string poi                   # the stop that it is at or making for
 uint32 plan_version
 bool link_up                 # whether its latest report was acknowledged

@@ -188,23 +188,29 @@ def _battery_to_ros(battery: Battery) -> BatteryState:
 class BatteryGauge:
     """Reads one driver's BatteryState, which may count to 100, or leave fields NaN or zero.
 
-    Only earlier messages tell whether 1 is full or nearly flat, and 0 flat or never filled in.
+    Only most of the earlier messages tell whether 1 is full or nearly flat, and only
+    an earlier charge whether 0 is flat or never filled in.
     """
 
     def __init__(self) -> None:
-        self._highest = 0.0
+        self._readings = self._in_percent = 0
 
     def read(self, state: BatteryState) -> Battery:
-        return Battery(self._charge(state), self._charging(state))
+        is_idle = state.power_supply_status == BatteryState.POWER_SUPPLY_STATUS_NOT_CHARGING
+        holding = is_idle and not state.current < -_IDLE_CURRENT_A
+        return Battery(self._charge(state), self._charging(state), holding)
 
     def _charge(self, state: BatteryState) -> float:
         if 0 < state.percentage < math.inf:
-            self._highest = max(self._highest, state.percentage)
-            return float(min(state.percentage / (100 if self._highest > _FULLEST else 1), 1.0))
+            is_percent = state.percentage > _FULLEST
+            is_percent |= 0 < self._readings < 2 * self._in_percent
+            self._readings += 1
+            self._in_percent += state.percentage > _FULLEST
+            return float(min(state.percentage / (100 if is_percent else 1), 1.0))
         capacity = state.capacity if state.capacity > 0 else state.design_capacity
         if 0 < capacity < math.inf and 0 < state.charge < math.inf:
             return float(min(state.charge / capacity, 1.0))
-        return 0.0 if state.percentage == 0 and self._highest else math.nan
+        return 0.0 if state.percentage == 0 and self._readings else math.nan
 
     @staticmethod
     def _charging(state: BatteryState) -> bool | None:

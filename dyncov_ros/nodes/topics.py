@@ -64,6 +64,7 @@ TOPIC_SPECS = {
     Topic.ASSOCIATION: TopicSpec(TEXT, LATCHED),
     Topic.SCAN: TopicSpec(codec_of(scan.Scan), SENSOR),
     Topic.BATTERY: TopicSpec(BATTERY, SENSOR),
+    Topic.TRUE_CHARGE: TopicSpec(NUMBER, RELIABLE),
     Topic.POSE: TopicSpec(codec_of(messages.Pose), SENSOR),
     Topic.NEIGHBOURS: TopicSpec(POSITIONS, RELIABLE),
     Topic.VELOCITY: TopicSpec(codec_of(messages.Velocity), RELIABLE),

@@ -33,6 +33,7 @@ class Topic(Enum):
     SCAN = "radio/scan"
     POSE = "odom"
     BATTERY = "battery_state"
+    TRUE_CHARGE = "simulation/battery_wh"
     NEIGHBOURS = "neighbours"
     VELOCITY = "cmd_vel"
     WHEELS = "wheel_cmd_vel"

@@ -17,8 +17,6 @@ from dyncov_ros.scenario.poi import Poi
 # A robot that waits calls the station at least this often.
 LONGEST_BEACON_INTERVAL_S = 30.0
 NO_BATTERY = -1.0
-# A robot that does anything else waits, or is off its cycle, and sends beacons.
-LAP_ACTIVITIES = ("driving", "serving", "sending", "skipping")
 EventKind = Literal["arrive", "leave", "skip", "deliver", "dock", "undock", "result", "fail"]
 IncidentKind = Literal["outage", "robot_lost", "dock_fault", "command", "work_failed", "data_lost"]
 
@@ -54,10 +52,14 @@ class Velocity:
 
 @dataclass(frozen=True, slots=True)
 class Battery:
-    """`charge` is the share of the capacity, or NaN. `charging` is None where it is not told."""
+    """`charge` is the share of the capacity, or NaN. `charging` is None where it is not told.
+
+    One that is `holding` says that it is neither charging nor discharging.
+    """
 
     charge: float
     charging: bool | None = None
+    holding: bool = False
 
 
 @dataclass(frozen=True, slots=True)
@@ -122,6 +124,7 @@ class Lap:
     tx_energy_j: float
     planned_period_s: float
     planned_energy_j: float
+    charging_s: float = 0.0
 
 
 @dataclass(frozen=True, slots=True)
@@ -167,6 +170,26 @@ class Pace:
 
 
 @dataclass(frozen=True, slots=True)
+class Claim:
+    """The stay at a dock that a robot asks for, if it names one. `msg/Claim.msg` has the fields."""
+
+    dock: str = ""
+    due_s: float = 0.0
+    stay_s: float = 0.0
+    wait_s: float = 0.0
+    range_wh: float = 0.0
+
+
+@dataclass(frozen=True, slots=True)
+class Booking:
+    """A robot may use `dock` between these times; with no dock, it is to use none until then."""
+
+    dock: str = ""
+    from_s: float = 0.0
+    until_s: float = 0.0
+
+
+@dataclass(frozen=True, slots=True)
 class ChargeState:
     """`margin_wh` is what may still be used before the robot makes for a dock by itself.
 
@@ -181,6 +204,8 @@ class ChargeState:
     full: bool = False
     dock: str = ""
     failed_dock: str = ""
+    failed_ago_s: float = 0.0
+    claim: Claim = Claim()
 
 
 @dataclass(frozen=True, slots=True)
@@ -314,6 +339,8 @@ class Ack:
     wall_offset_s: float = 0.0
     scenario_digest: int = 0
     unknown_robot: bool = False
+    booking: Booking = Booking()
+    blocked_docks: tuple[str, ...] = ()
     errands: tuple[Errand, ...] = ()
     closures_id: int = 0
     closures: tuple[Closure, ...] = ()
@@ -425,6 +452,7 @@ class FleetState:
     """
 
     robots: tuple[RobotState, ...]
+    blocked_docks: tuple[str, ...] = ()
     actions: tuple[str, ...] = ()
     action_bytes: tuple[float, ...] = ()
     rate_factor: float = 1.0

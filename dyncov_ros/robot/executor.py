@@ -7,12 +7,13 @@ from dataclasses import replace
 from typing import Any
 
 from dyncov_ros.errors import InputError
+from dyncov_ros.protocol.activity import AT_REST, ON_LAP, Activity
 from dyncov_ros.protocol.agent import Address, Agent, Envelope, Health, Severity, Topic
 from dyncov_ros.protocol.documents import from_document, to_document
 from dyncov_ros.protocol.messages import (
-    LAP_ACTIVITIES,
     LONGEST_BEACON_INTERVAL_S,
     Ack,
+    Booking,
     MeasuredBacklog,
     Mode,
     Orders,
@@ -43,7 +44,11 @@ _LOGGED = {
     Topic.LAP: "laps",
     Topic.EVENT: "events",
 }
-_STANDBY_REASONS = {Mode.PAUSE: "paused", Mode.STOP: "stopped", Mode.DOCK: "sent to dock"}
+_STANDBY_REASONS = {
+    Mode.PAUSE: Activity.PAUSED,
+    Mode.STOP: Activity.STOPPED,
+    Mode.DOCK: Activity.IDLE,
+}
 
 
 class Executor(Agent):
@@ -67,6 +72,7 @@ class Executor(Agent):
         heard = [*drive.listens, Topic.SIGNAL_LEVEL, Topic.ASSOCIATION, downlink]
         heard += [Topic.MEASURED_BACKLOG, Topic.BATTERY, Topic.DOCK_RESULT]
         heard += [Topic.WORK_RESULT, Topic.UPLOADED]
+        heard += [Topic.DOCKED] if dock_approach_m else []
         spoken = [*drive.speaks, *_LOGGED, Topic.TX_POWER, Topic.STATUS, Topic.SERVICE]
         spoken += [Topic.WORK_GOAL, Topic.UPLOADS]
         super().__init__(
@@ -85,10 +91,11 @@ class Executor(Agent):
         self._open(SavedState(Logbook(epoch)))
         self._rerouted = self._has_news = self._clock_jumped = False
         self._told: tuple[object, ...] = ()
+        self._reported: tuple[object, ...] = ()
 
     @property
     def pose(self) -> Pose | None:
-        return self._sensors.pose if self._sensors.located else None
+        return self._sensors.pose if self._is_placed else None
 
     @property
     def work(self) -> Work:
@@ -100,7 +107,7 @@ class Executor(Agent):
         return RobotStatus(
             self._sensors.now,
             *self._sensors.pose.position,
-            self._patrol.activity,
+            self._patrol.activity.value,
             tour.task.stop.poi if tour.orders.tasks else "",
             tour.orders.plan_version,
             self._radio.link_up,
@@ -120,8 +127,11 @@ class Executor(Agent):
 
     def health(self) -> Health:
         saved, docking = self._saved, self._patrol.docking
-        reasons = {"no pose": Severity.ERROR, "no plan": Severity.WARN}
-        findings = [(reasons.get(self._standby_reason, Severity.OK), self._patrol.activity)]
+        severities, activity = (
+            {Activity.NO_POSE: Severity.ERROR, Activity.NO_PLAN: Severity.WARN},
+            self._patrol.activity,
+        )
+        findings = [(severities.get(activity, Severity.OK), activity.value)]
         if self._drive.trouble:
             severity = Severity.WARN if self._drive.ready else Severity.ERROR
             findings.append((severity, self._drive.trouble))
@@ -130,8 +140,10 @@ class Executor(Agent):
             findings.append((severity, self._complaint))
         if saved.owes_report:
             findings.append((Severity.WARN, "the station is out of reach"))
-        if docking.failed:
-            findings.append((Severity.WARN, f"cannot charge at {docking.failed}"))
+        if docking.failure:
+            findings.append((Severity.WARN, f"cannot charge at {docking.failure[0]}"))
+        if docking.is_stuck:
+            findings.append((Severity.ERROR, f"cannot leave {docking.state.docked}"))
         if docking.gauge.above_reserve_j < 0:
             findings.append((Severity.ERROR, "the battery is below its reserve"))
         values = (
@@ -153,40 +165,43 @@ class Executor(Agent):
         self._open(saved)
 
     def _open(self, saved: SavedState) -> None:
-        self._saved, self._standby_reason = saved, "no pose"
+        self._saved = saved
+        self._standby_reason: Activity | None = Activity.NO_POSE
         saved.logbook.begin(self._epoch)
         self._quiet_s = _QUIET_LIMITS * saved.tour.orders.longest_limit_s
         parts = (self._sensors, self._drive, self._radio, self._tell, self._dock_approach_m)
         self._patrol = Patrol(self._scenario, self._robot, saved, *parts)
-        self._routine = self._patrol.stand_by(self._standby_reason)
+        self._routine = self._patrol.stand_by(Activity.NO_POSE)
 
     def _act(self, now: float, inbox: Sequence[Envelope]) -> None:
-        sensors, tour, docking = self._sensors, self._saved.tour, self._patrol.docking
+        sensors, patrol, docking = self._sensors, self._patrol, self._patrol.docking
         sensors.now = now
         for (topic, _), body in inbox:
             sensors.read(topic, body)
-        spent_j = 0.0
-        if sensors.located:
-            on_lap = not docking.state.low
-            spent_j = self._patrol.meter.advance(
-                now, sensors.pose.position, self._patrol.moving, on_lap
-            )
-        docking.gauge.advance(now, spent_j, docking.charging_w)
+        spent_j, dock, moving = 0.0, docking.dock, patrol.moving
+        if self._is_placed:
+            is_planned = self._saved.tour.has_dock and not docking.state.low
+            here = sensors.pose.position
+            spent_j = patrol.meter.advance(now, here, moving, patrol.activity, is_planned)
+        docking.gauge.advance(now, spent_j, dock.charging_power_w if dock else 0.0, moving)
         for (topic, _), body in inbox:
             self._read(topic, body)
+        docking.sense()
         reason = self._find_standby_reason()
-        if reason != self._standby_reason or self._rerouted or docking.must_turn_back():
+        if reason != self._standby_reason or self._rerouted or patrol.charging.must_turn_back():
             self._routine.close()
             self._standby_reason, self._rerouted = reason, False
-            self._routine = self._patrol.stand_by(reason) if reason else self._patrol.run()
-        before = self._patrol.activity
+            self._routine = patrol.stand_by(reason) if reason else patrol.run()
         self.wake_at = next(self._routine)
-        if self._patrol.activity != before and self._patrol.activity not in LAP_ACTIVITIES:
+        if self._news != self._reported and not self._is_mute:
+            self._reported = self._news
+            self._dialogue.tell_again()
             self._radio.beacon_soon()
+            self._radio.beacon()
         self._announce()
         self._wake_by(self._radio.keep_up(self._longest_silence_s()))
-        progress = (self._patrol.activity, tour.index, self._drive.corners_passed)
-        if progress != self._told and sensors.pose_s > -math.inf:
+        progress = (patrol.activity, self._saved.tour.index, self._drive.corners_passed)
+        if progress != self._told and (sensors.pose_s > -math.inf or self._is_placed):
             self._told = progress
             self._tell(Topic.STATUS, self.status)
 
@@ -202,29 +217,39 @@ class Executor(Agent):
             self._radio.beacon()
 
     @property
+    def _news(self) -> tuple[object, ...]:
+        """What the station should learn at once, and not only at the next stop."""
+        activity = self._patrol.activity
+        return (activity in AT_REST and activity, *self._patrol.charging.news)
+
+    @property
+    def _is_placed(self) -> bool:
+        return self._sensors.located or self._patrol.docking.needs_no_pose
+
+    @property
     def _is_mute(self) -> bool:
         """A robot that cannot work stays silent, so that the station hands its POIs to others."""
-        return not (self._sensors.located and self._drive.ready)
+        return not (self._is_placed and self._drive.ready) or self._patrol.docking.is_stuck
 
     def _longest_silence_s(self) -> float | None:
-        """None for a robot that is off its lap, and sends beacons."""
+        """None for a robot that has no orders yet, and calls often."""
         if self._is_mute:
             return math.inf
-        if self._patrol.activity not in LAP_ACTIVITIES:
-            return None
+        if self._patrol.activity not in ON_LAP:
+            return LONGEST_BEACON_INTERVAL_S if self._saved.tour.orders.id else None
         if self._scenario.mission.fixed_power:
             return math.inf
         return min(self._promised_s, self._quiet_s)
 
-    def _find_standby_reason(self) -> str:
+    def _find_standby_reason(self) -> Activity | None:
         saved = self._saved
-        if not self._sensors.located:
-            return "no pose"
+        if not self._is_placed:
+            return Activity.NO_POSE
         if saved.mode is not Mode.RUN:
             return _STANDBY_REASONS[saved.mode]
         if not saved.tour.orders.tasks:
-            return "idle" if saved.tour.orders.id else "no plan"
-        return ""
+            return Activity.IDLE if saved.tour.orders.id else Activity.NO_PLAN
+        return None
 
     def _read(self, topic: Topic, body: Any) -> None:
         if topic is Topic.BATTERY:
@@ -242,6 +267,8 @@ class Executor(Agent):
         elif topic is Topic.UPLOADED:
             self.work.hear(body)
             self._spend(self._radio.power_w * body.sending_s)
+        elif topic is Topic.DOCKED:
+            self._patrol.docking.base_says_docked = body
         elif isinstance(body, MeasuredBacklog):
             self._patrol.read_backlog(body)
 
@@ -275,7 +302,9 @@ class Executor(Agent):
         if complaint and complaint != self._complaint:
             _log.warning("%s", complaint)
         self._complaint = complaint
-        self._rerouted |= self._patrol.docking.hear(ack.dock)
+        booking, offset_s = ack.booking, self._saved.logbook.clock_offset_s
+        times_s = (time_s and time_s - offset_s for time_s in (booking.from_s, booking.until_s))
+        self._patrol.charging.hear(Booking(booking.dock, *times_s), ack.blocked_docks)
         if ack.unknown_robot:
             self._rerouted |= self._patrol.adopt(Orders(), self._sensors.now)
         elif orders and self.work.is_busy:
@@ -292,15 +321,9 @@ class Executor(Agent):
 
     def send_reports(self, power_w: float, probe: bool) -> range:
         saved, tour, now = self._saved, self._saved.tour, self._sensors.now
-        place, expected_s, self._promised_s = "", {}, LONGEST_BEACON_INTERVAL_S
-        if tour.orders.tasks:
-            place = tour.task.stop.poi
-            expected_s = tour.expected_s(self._patrol.reach_s(tour.task.stop.position))
-        if tour.orders.tasks and saved.mode is Mode.RUN:
-            # A robot that rests or charges sets off again without a word.
-            is_on_lap = self._patrol.activity in LAP_ACTIVITIES
-            waiting_s = 0.0 if is_on_lap else LONGEST_BEACON_INTERVAL_S
-            self._promised_s = waiting_s + self._patrol.next_call_s()
+        place = tour.task.stop.poi if tour.orders.tasks else ""
+        expected_s = tour.expected_s(self._sensors.pose.position, now)
+        self._promised_s, self._reported = self._patrol.next_call_s(), self._news
         last, holding = list(expected_s)[-MOST_ARRIVALS:], tour.holding
         state = Report(
             self._robot.name,
@@ -313,13 +336,13 @@ class Executor(Agent):
             orders_id=tour.orders.id,
             holding=holding if len(holding) <= MOST_HELD else (),
             holding_omitted=len(holding) > MOST_HELD,
-            activity=self._patrol.activity,
+            activity=self._patrol.activity.value,
             place=place,
             unvisited=tuple(last),
             eta_s=tuple(expected_s[poi] - now for poi in last),
             link_place=tuple(filter(None, [saved.link_search.found])),
             pace=saved.pace.pace(self._robot),
-            charge=self._patrol.docking.status(tour.orders.tasks),
+            charge=self._patrol.charging.status(),
             next_call_s=self._promised_s,
             unanswered_s=self._radio.unanswered_s,
             scenario_digest=self._digest,

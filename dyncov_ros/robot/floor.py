@@ -61,7 +61,7 @@ class Floor:
         """The distances along `way` at which two robots cannot pass each other."""
         found: list[float] = []
         before_m = 0.0
-        for start, end in pairwise(way if self._travel.occupancy else ()):
+        for start, end in pairwise(() if self._travel.is_straight else way):
             length_m = math.dist(start, end)
             if length_m and before_m < up_to_m:
                 dx, dy = (end[0] - start[0]) / length_m, (end[1] - start[1]) / length_m

@@ -1,17 +1,20 @@
 """A robot's place in its orders, and how long each stop may and must take."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
+from itertools import chain, islice, pairwise
 
 from dyncov_ros.arrays import Point
 from dyncov_ros.protocol.messages import Backlog, Orders, Task, Visit, after_visit
+from dyncov_ros.protocol.timeline import Call, Timeline
 
 # To be on time elsewhere, a robot may leave behind this share of what grows in one lap.
 _ARREARS = 0.5
 # A robot that is late anyway stays at most this much longer, as a share, to work arrears off.
 _CATCH_UP = 0.1
 _ENTRIES_TRIED = 64
+_AT_A_STOP_M = 0.5
 
 
 @dataclass
@@ -20,6 +23,7 @@ class Itinerary:
 
     `arrivals_s` has the last arrival at each POI, by any robot. `unvisited` are the POIs that the
     robot has been given and has not been to since, and `blocked` the stops that it last skipped.
+    Its owner sets the `timeline`, and for a cycle with no dock the `break_index`.
     """
 
     orders: Orders = field(default_factory=Orders)
@@ -29,6 +33,11 @@ class Itinerary:
     arrivals_s: dict[str, float] = field(default_factory=dict)
     unvisited: list[str] = field(default_factory=list)
     blocked: list[str] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        self.timeline: Timeline
+        self.break_index = 0
+        self.has_dock = any(task.stop.dock for task in self.orders.tasks)
 
     @property
     def task(self) -> Task:
@@ -44,36 +53,50 @@ class Itinerary:
 
     @property
     def begins_lap(self) -> bool:
-        """Whether the next stop is the one after the cycle's dock or, without a dock, its first."""
-        tasks = self.orders.tasks
-        if any(task.stop.dock for task in tasks):
-            return tasks[self.index - 1].stop.dock
-        return self.index == 0
+        """Whether the next stop is the one after the lap's break, where a robot may pause."""
+        return self.follows_break(self.index)
 
     @property
     def paced_s(self) -> float:
         """The period, if the plan has the robot wait its turn at a shared dock; else 0."""
         tasks, period_s = self.orders.tasks, self.orders.period_s
         busy_s = sum(task.leg_s + task.stop.dwell_s for task in tasks)
-        return period_s if busy_s < 0.98 * period_s and any(t.stop.dock for t in tasks) else 0.0
+        return period_s if busy_s < 0.98 * period_s and self.has_dock else 0.0
 
     @property
     def planned_way(self) -> tuple[Point, ...] | None:
         """The plan's own path to the next stop, if the robot is at the stop before it."""
         previous = self.orders.tasks[self.index - 1].stop
-        if self.orders.interim or previous.poi != self.last_served:
+        if previous.poi != self.last_served:
             return None
         return (previous.position, *self.task.stop.via, self.task.stop.position)
 
-    def adopt(self, orders: Orders, time_s: float, reach_s: Callable[[Point], float]) -> bool:
-        """Take up new orders, and return whether they have other stops.
+    def follows_break(self, index: int) -> bool:
+        tasks, index = self.orders.tasks, index % len(self.orders.tasks)
+        return tasks[index - 1].stop.dock if self.has_dock else index == self.break_index
 
-        `reach_s` gives the time at which the robot could be at a place.
-        """
+    def calls(self, start: Point, time_s: float, index: int | None = None) -> Iterator[Call]:
+        """The timeline of a whole lap from that task on; by default, from the next."""
+        tasks, index = self.orders.tasks, self.index if index is None else index
+        lap = chain(islice(tasks, index, None), islice(tasks, index))
+        return self.timeline.follow(start, time_s, lap, self._is_on_route(index, start))
+
+    def calls_to_break(self, start: Point, time_s: float, index: int) -> Iterator[Call]:
+        for after, call in enumerate(self.calls(start, time_s, index), index + 1):
+            yield call
+            if self.follows_break(after):
+                return
+
+    def head_start_s(self, index: int, place: Point) -> float:
+        """How much sooner that task is reached from `place` than by its planned leg."""
+        return self.orders.tasks[index].leg_s - next(self.calls(place, 0.0, index)).arrive_s
+
+    def adopt(self, orders: Orders, time_s: float, here: Point, now: float) -> bool:
+        """Take up orders that were made at `time_s`, and return whether they have other stops."""
         before, held = _route(self.orders), set(self.holding)
         names = [task.stop.poi for task in orders.tasks]
         heading_for = self.task.stop.poi if before else None
-        self.orders = orders
+        self.orders, self.has_dock = orders, any(task.stop.dock for task in orders.tasks)
         # The robot may know of visits that have not reached the station yet.
         self.backlogs = {task.stop.poi: self._merged_backlog(task, time_s) for task in orders.tasks}
         self.arrivals_s = {
@@ -85,32 +108,51 @@ class Itinerary:
         self.blocked = [name for name in self.blocked if name in names]
         if _route(orders) == before:
             return False
-        if self.last_served in names:
+        legs: list[tuple[object, object]] = list(pairwise(names[-1:] + names))
+        if (self.last_served, heading_for) in legs:
+            self.index = legs.index((self.last_served, heading_for))
+        elif self.last_served in names:
             self.index = (names.index(self.last_served) + 1) % len(names)
         elif heading_for in names:
             self.index = names.index(heading_for)
         else:
-            times_s = [reach_s(task.stop.position) for task in orders.tasks]
-            self.index = times_s.index(min(times_s)) if names else 0
-        self.rejoin(reach_s)
+            stops = [task.stop for task in orders.tasks]
+            nearest = self.timeline.nearest(here, stops)
+            self.index = stops.index(nearest) if nearest else 0
+        self.rejoin(here, now)
         return True
 
-    def rejoin(self, reach_s: Callable[[Point], float]) -> None:
+    def rejoin(self, here: Point, now: float) -> None:
         """Enter the cycle elsewhere if carrying on would make a POI late, and that helps."""
-        tasks = self.orders.tasks
+        tasks, timeline = self.orders.tasks, self.timeline
 
-        def lateness(index: int) -> float:
-            ahead = self._ahead(index, reach_s(tasks[index].stop.position))
+        def lateness(index: int, drive_s: float) -> float:
+            ahead = self._ahead(index, now + drive_s)
             shares = [(at_s - since_s) / task.max_revisit_s for task, since_s, at_s in ahead]
             return sum(max(share - 1, 0.0) ** 2 for share in shares)
 
-        if tasks and lateness(self.index):
-            entries = range(0, len(tasks), math.ceil(len(tasks) / _ENTRIES_TRIED))
-            self.index = min([self.index, *entries], key=lateness)
+        def as_driven(index: int) -> float:
+            return lateness(index, timeline.leg(here, tasks[index].stop.position).seconds)
 
-    def expected_s(self, next_arrival_s: float) -> dict[str, float]:
+        if not (tasks and (least := as_driven(self.index))):
+            return
+        entries = range(0, len(tasks), math.ceil(len(tasks) / _ENTRIES_TRIED))
+        bounds = [(lateness(i, timeline.least_s(here, tasks[i].stop.position)), i) for i in entries]
+        for bound, index in sorted(bounds):
+            if bound < least and (found := as_driven(index)) < least:
+                self.index, least = index, found
+
+    def reopen(self, here: Point, now: float) -> None:
+        """Begin the working hours, from which every wait counts."""
+        self.arrivals_s = dict.fromkeys(self.arrivals_s, now)
+        self.index = next(filter(self.follows_break, range(len(self.orders.tasks))))
+        self.rejoin(here, now)
+
+    def expected_s(self, here: Point, now: float) -> dict[str, float]:
         """When the robot will be at each POI that is `unvisited` and has a limit."""
-        ahead = self._ahead(self.index, next_arrival_s) if self.unvisited else ()
+        if not self.unvisited:
+            return {}
+        ahead = self._ahead(self.index, next(self.calls(here, now)).arrive_s)
         return {t.stop.poi: at_s for t, _, at_s in ahead if t.stop.poi in self.unvisited}
 
     def until_next_upload_s(self) -> float:
@@ -139,6 +181,8 @@ class Itinerary:
         """
         task = self.task
         planned_s = began_s + task.stop.dwell_s
+        if not (task.growth_rate or margin or self.backlogs[task.stop.poi].backlog):
+            return planned_s
         loads = {each.stop.poi: each.growth_rate / each.service_rate for each in self.orders.tasks}
         if sum(loads.values()) >= 1:
             # An overloaded robot that cleared each POI would come round ever more rarely.
@@ -199,16 +243,18 @@ class Itinerary:
         backlog = min(task.backlog, own.at(time_s)) if own else task.backlog
         return Backlog(task.stop.poi, time_s, backlog, task.growth_rate)
 
+    def _is_on_route(self, index: int, place: Point) -> bool:
+        return math.dist(place, self.orders.tasks[index - 1].stop.position) < _AT_A_STOP_M
+
     def _ahead(self, index: int, arrival_s: float) -> Iterator[tuple[Task, float, float]]:
         """Each POI with a limit, its last arrival and its next, if stop `index` comes first."""
         tasks, seen = self.orders.tasks, set()
-        arrival_s -= tasks[index].leg_s
-        for task in tasks[index:] + tasks[:index]:
-            arrival_s += task.leg_s
-            if task.max_revisit_s and task.stop.poi not in seen:
-                seen.add(task.stop.poi)
-                yield task, self.arrivals_s[task.stop.poi], arrival_s
-            arrival_s += task.stop.dwell_s
+        for call in self.calls(
+            tasks[index - 1].stop.position, arrival_s - tasks[index].leg_s, index
+        ):
+            if call.task.max_revisit_s and (poi := call.task.stop.poi) not in seen:
+                seen.add(poi)
+                yield call.task, self.arrivals_s[poi], call.arrive_s
 
 
 def _route(orders: Orders) -> list[tuple[str, Point]]:

@@ -7,6 +7,7 @@ from itertools import pairwise
 
 from dyncov_ros.arrays import Point
 from dyncov_ros.planning.motion import headings, path_s, spent_j
+from dyncov_ros.protocol.activity import AT_REST, FOR_CHARGE, Activity
 from dyncov_ros.protocol.messages import Lap, Orders, Pace
 from dyncov_ros.scenario.robot import Robot
 
@@ -65,6 +66,7 @@ class _Tally:
     distance_m: float = 0.0
     energy_j: float = 0.0
     tx_energy_j: float = 0.0
+    charging_s: float = 0.0
 
 
 class LapMeter:
@@ -78,19 +80,29 @@ class LapMeter:
         self._mark: tuple[float, Point] = (-math.inf, (0.0, 0.0))
         self.energy_j = self.lap_s = self._top_mps = 0.0
 
-    def advance(self, now: float, position: Point, driving: bool, on_lap: bool) -> float:
-        """Account for the time since the previous call, and return its energy."""
+    def advance(
+        self, now: float, position: Point, driving: bool, activity: Activity, planned: bool
+    ) -> float:
+        """Account for the time since the previous call, and return its energy by the model.
+
+        A lap is billed for no time on a dock, nor for a trip to one that is not `planned`.
+        """
         then, origin = self._last or (now, position)
-        self._last = (now, position)
+        self._last, robot, lap = (now, position), self._robot, self._lap
         seconds, metres = now - then, math.dist(origin, position) if driving else 0.0
-        joules = spent_j(self._robot, seconds * driving, metres, seconds * (not driving))
-        self.energy_j += joules
+        standing_w = robot.waiting_power_w if activity in AT_REST else robot.stopped_power_w
+        joules = spent_j(robot, seconds, metres, 0.0) if driving else standing_w * seconds
         if (span_s := now - self._mark[0]) >= _SPEED_SPAN_S:
             self._top_mps = max(self._top_mps, math.dist(self._mark[1], position) / span_s)
             self._mark = (now, position)
-        if self._lap and on_lap:
-            self._lap.energy_j += joules
-            self._lap.distance_m += metres
+        billed_j = 0.0 if activity is Activity.CHARGING else joules
+        self.energy_j += billed_j
+        is_for_charge = activity in FOR_CHARGE
+        if lap and (planned or not is_for_charge):
+            lap.energy_j += billed_j
+            lap.distance_m += metres
+        if lap and is_for_charge and not (planned and driving):
+            lap.charging_s += seconds
         return joules
 
     def transmit(self, joules: float) -> None:
@@ -136,4 +148,5 @@ class LapMeter:
             tx_energy_j=lap.tx_energy_j,
             planned_period_s=orders.period_s,
             planned_energy_j=orders.energy_j,
+            charging_s=lap.charging_s,
         )

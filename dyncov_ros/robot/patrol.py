@@ -4,15 +4,17 @@ Each method is a routine that yields the time by which it must run again. Closin
 and its `finally` blocks then stop the robot and book what was done.
 """
 
+import logging
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 from dyncov_ros.arrays import Point
-from dyncov_ros.planning.motion import path_s
+from dyncov_ros.protocol.activity import ON_LAP, Activity, may_follow
 from dyncov_ros.protocol.agent import Topic
 from dyncov_ros.protocol.messages import (
     LONGEST_BEACON_INTERVAL_S,
+    Booking,
     Event,
     EventKind,
     MeasuredBacklog,
@@ -22,6 +24,8 @@ from dyncov_ros.protocol.messages import (
     Task,
     Visit,
 )
+from dyncov_ros.protocol.timeline import Timeline
+from dyncov_ros.robot.charging import Charging
 from dyncov_ros.robot.docking import Docking, DockingState
 from dyncov_ros.robot.drive import Attempt, Drive, Routine, Send, SensorState
 from dyncov_ros.robot.itinerary import Itinerary
@@ -33,10 +37,13 @@ from dyncov_ros.robot.work import Work, WorkState
 from dyncov_ros.scenario.robot import Robot
 from dyncov_ros.scenario.scenario import Scenario
 
+_log = logging.getLogger(__name__)
 # Keeps a robot whose stops coincide, or whose drives fail at once, from spinning through laps.
 SHORTEST_LAP_S = 2.0
 # A robot promises its next call this much later than it expects it.
 _PROMISE_MARGIN = 1.1
+# It means to be at its dock this long before closing, which is what docking may take.
+_HOME_EARLY_S = 30.0
 
 
 @dataclass
@@ -78,65 +85,73 @@ class Patrol:
         self._scenario, self._robot, self._saved = scenario, robot, saved
         self._sensors, self._drive, self._radio, self._tell = sensors, drive, radio, tell
         self.meter = LapMeter(robot, saved.pace)
+        self.timeline = saved.tour.timeline = timeline = Timeline(robot, drive.travel)
         self.docking = Docking(
-            scenario,
-            robot,
-            drive.travel,
-            saved.docking,
-            sensors,
-            radio,
-            self,
-            tell,
-            dock_approach_m,
+            scenario, timeline, saved.docking, sensors, self, tell, dock_approach_m
         )
         self.work = Work(
             scenario, robot, saved.work, saved.logbook, sensors, radio, tell, self.note_event
         )
-        self.activity = "no pose"
+        self.charging = Charging(scenario, timeline, saved.tour, self.docking, sensors, radio, self)
+        self.activity = Activity.NO_POSE
         self.moving = self.must_confirm = False
-        self._was_held_up = False
+        self._was_held_up = self._is_going_home = False
         self._measured_s = self._lap_left_s = -math.inf
 
     @property
-    def planned_lap_j(self) -> float:
-        return self._saved.tour.orders.energy_j
+    def is_off_hours(self) -> bool:
+        return self._is_going_home or self._hours_s(self._sensors.now)[0] > self._sensors.now
+
+    def enter(self, activity: Activity) -> None:
+        if not may_follow(self.activity, activity):
+            _log.error(
+                "%s: %s cannot follow %s", self._robot.name, activity.value, self.activity.value
+            )
+        self.activity = activity
 
     def adopt(self, orders: Orders, issued_s: float) -> bool:
         """Take up new orders, and return whether the routine under way must start afresh."""
-        rerouted = self._saved.tour.adopt(orders, issued_s, self.reach_s)
+        sensors, saved = self._sensors, self._saved
+        rerouted = saved.tour.adopt(orders, issued_s, sensors.pose.position, sensors.now)
+        self.charging.adopt()
         if rerouted:
             self.meter.abandon_lap()
-            self._saved.arrived = False
+            saved.arrived = False
         return rerouted
 
-    def stand_by(self, reason: str) -> Routine:
-        self.activity = reason
+    def stand_by(self, reason: Activity) -> Routine:
+        """Halt or, for a robot that is idle, wait on a dock or out of the way."""
         self.meter.abandon_lap()
-        if reason == "idle" and self._saved.at and not self._scenario.docks:
-            yield from self.park(None)
-        if reason in ("idle", "sent to dock") and self._scenario.docks:
+        if reason is not Activity.IDLE:
+            self.enter(reason)
+        elif self._scenario.docks or self._saved.at:
             self._saved.rests_until_s = 0.0
-            yield from self.docking.stay(lambda: math.inf, sent=reason != "idle")
+            yield from self.charging.pause(None, math.inf)
+        else:
+            self.enter(Activity.IDLE)
         yield from wait_until(self._sensors, math.inf)
 
     def run(self) -> Routine:
-        sensors, saved, tour, docking = self._sensors, self._saved, self._saved.tour, self.docking
+        sensors, saved, tour = self._sensors, self._saved, self._saved.tour
         if self.must_confirm:
             # Another robot keeps serving POIs of these orders until the station hears this.
-            self.must_confirm, self.activity = False, "sending"
+            self.must_confirm = False
+            self.enter(Activity.SENDING)
             yield from wait_until(sensors, sensors.now + self._scenario.link.tx_duration_s)
             self._radio.call(tour.last_served or "", self._robot.max_tx_power_w, None, False, True)
             yield from self._radio.await_answer(to_the_end=True)
         while True:
-            if tour.begins_lap and not (self._saved.arrived or saved.rested):
-                yield from self._rest(max(self._scenario.min_period_s, tour.paced_s))
-            if docking.state.low or not docking.can_afford(tour.task, tour.planned_way):
-                yield from self._recharge() if docking.state.low else self._pass_over(tour.task)
-            else:
+            if (opening_s := self._next_opening_s()) is not None:
+                yield from self._spend_off_hours(opening_s)
+            elif saved.docking.low and not tour.task.stop.dock:
+                yield from self._recharge()
+            elif tour.begins_lap and not (saved.arrived or saved.rested):
+                yield from self._take_break()
+            elif self.charging.can_afford_next():
                 yield from self._call_at(tour.task)
-            is_unheard = saved.owes_report or saved.link_search.relies_on_found
-            if is_unheard and not self._scenario.mission.fixed_power:
-                yield from self._seek_link()
+                yield from self._keep_in_reach()
+            elif not saved.docking.low:
+                yield from self._pass_over(tour.task)
 
     def read_backlog(self, measured: MeasuredBacklog) -> None:
         tour = self._saved.tour
@@ -145,28 +160,30 @@ class Patrol:
             if measured.poi == tour.task.stop.poi:
                 self._measured_s = self._sensors.now
 
-    def reach_s(self, place: Point) -> float:
-        """When the robot could be there, by the straight line."""
-        pose = self._sensors.pose
-        return self._sensors.now + path_s(self._robot, (pose.position, place), pose.yaw)
-
     def next_call_s(self) -> float:
-        """Within how many seconds a robot on its lap will be heard again.
+        """Within how many seconds the robot will be heard again.
 
-        One stop may fail, so it counts to the second from which it was heard last time.
+        On a lap one stop may fail, so it counts to the second from which it was heard last time.
         """
-        tour, now = self._saved.tour, self._sensors.now
-        tasks = tour.orders.tasks[tour.index :] + tour.orders.tasks[: tour.index]
-        seconds = max(self.reach_s(tour.task.stop.position) - now - tour.task.leg_s, 0.0)
-        seconds += max(self._saved.rests_until_s - now, 0.0)
-        lap_s, heard = max(tour.orders.period_s, self.meter.lap_s, SHORTEST_LAP_S), 0
-        for task in tasks:
-            serving_s = tour.backlogs[task.stop.poi].at(now + seconds) / task.service_rate
-            seconds += task.leg_s + max(task.stop.dwell_s, task.visit_s + serving_s)
-            heard += task.stop.tx_power_w > 0 and task.stop.poi in self._radio.evidence.heard_from
+        saved, tour, now = self._saved, self._saved.tour, self._sensors.now
+        # A robot that pauses sends beacons, but may set off again without a word.
+        later_s = 0.0 if self.activity in ON_LAP else LONGEST_BEACON_INTERVAL_S
+        later_s += _PROMISE_MARGIN * self.charging.out_of_reach_s()
+        if not tour.orders.tasks or saved.mode is not Mode.RUN or self.is_off_hours:
+            return max(later_s, LONGEST_BEACON_INTERVAL_S)
+        heard, delay_s, until_s = 0, 0.0, now
+        for index, call in enumerate(tour.calls(self._sensors.pose.position, now), tour.index):
+            task, stop = call.task, call.task.stop
+            if index > tour.index and tour.follows_break(index):
+                delay_s += max(saved.rests_until_s - until_s, 0.0)
+            serving_s = tour.backlogs[stop.poi].at(call.arrive_s + delay_s) / task.service_rate
+            delay_s += max(task.visit_s + serving_s - stop.dwell_s, 0.0)
+            until_s = call.leave_s + delay_s
+            heard += stop.tx_power_w > 0 and stop.poi in self._radio.evidence.heard_from
             if heard == 2:
                 break
-        return _PROMISE_MARGIN * max(seconds, min(lap_s, LONGEST_BEACON_INTERVAL_S))
+        lap_s = max(tour.orders.period_s, self.meter.lap_s, SHORTEST_LAP_S)
+        return later_s + _PROMISE_MARGIN * max(until_s - now, min(lap_s, LONGEST_BEACON_INTERVAL_S))
 
     def drive_to(self, goal: Point, yaw: float | None = None, brief: bool = False) -> Attempt:
         """Leave the cycle for some other place."""
@@ -186,9 +203,9 @@ class Patrol:
     def _call_at(self, task: Task) -> Routine:
         sensors, saved, tour, stop = self._sensors, self._saved, self._saved.tour, task.stop
         if stop.dock:
-            reached = yield from self.docking.take_turn(stop.poi, tour.orders.period_s)
-        else:
-            reached = yield from self._drive_to_stop(task)
+            yield from self._call_at_dock(task)
+            return
+        reached = yield from self._drive_to_stop(task)
         arrived_s = sensors.now
         # A service that is interrupted and taken up again is still one stop of the lap.
         if not self._saved.arrived:
@@ -203,27 +220,43 @@ class Patrol:
         try:
             yield from self._stay_at(task, reached, sends=power_w > 0)
             if power_w:
-                self.activity = "sending"
+                self.enter(Activity.SENDING)
                 yield from self._report_from(task, power_w, arrived_s, after_silence)
         finally:
             self._radio.stop_power_w = None
 
+    def _call_at_dock(self, task: Task) -> Routine:
+        """Charge, or pass the dock by. A lap whose only transmission is here still makes it."""
+        sensors, saved, tour, stop = self._sensors, self._saved, self._saved.tour, task.stop
+        only_here = stop.tx_power_w > 0 and not any(
+            t.stop.tx_power_w for t in tour.orders.tasks if t is not task
+        )
+        yield from self.charging.pause((tour.index + 1) % len(tour.orders.tasks), calls=only_here)
+        is_there = saved.docking.docked == stop.poi
+        arrived_s = saved.docking.docked_s if is_there else sensors.now
+        self._arrive(task, True)
+        if sends := only_here or (is_there and stop.tx_power_w > 0):
+            self.enter(Activity.SENDING)
+            yield from wait_until(sensors, arrived_s + self._scenario.link.tx_duration_s)
+        tour.advance(is_there)
+        saved.arrived = False
+        if sends:
+            power_w = stop.tx_power_w if is_there else self._robot.max_tx_power_w
+            yield from self._report_from(task, power_w, arrived_s, False)
+
     def _stay_at(self, task: Task, reached: bool, sends: bool) -> Routine:
         sensors, tour, stop = self._sensors, self._saved.tour, task.stop
         busy_s = sensors.now + (self._scenario.link.tx_duration_s if sends else 0.0)
-        if tour.index == 0:
+        if is_first := tour.begins_lap:
             busy_s = max(busy_s, self._lap_left_s + SHORTEST_LAP_S)
         if not reached:
             yield from self._give_up(task, busy_s)
         elif stop.is_poi:
             yield from self._serve(task, busy_s)
         else:
-            if stop.dock:
-                leave_by_s = tour.leave_by_s((tour.index + 1) % len(tour.orders.tasks))
-                yield from self.docking.take_back(self.meter.energy_j, leave_by_s)
-            self.activity = "serving"
+            self.enter(Activity.SERVING)
             yield from wait_until(sensors, busy_s)
-        if tour.index == 0:
+        if is_first:
             self._lap_left_s = sensors.now
         tour.advance(reached)
         self._saved.arrived = False
@@ -246,8 +279,8 @@ class Patrol:
 
     def _drive_to_stop(self, task: Task) -> Attempt:
         tour, drive, stop = self._saved.tour, self._drive, task.stop
-        self.activity = "driving"
         yield from self.docking.detach()
+        self.enter(Activity.DRIVING)
         began_s, waited_s, way = self._sensors.now, drive.waited_s, tour.planned_way
         blocked, onward = stop.poi in tour.blocked, tour.next_task.stop.position
         attempt = self._go(stop.position, way, stop.yaw_rad, blocked, onward)
@@ -304,7 +337,8 @@ class Patrol:
 
     def _serve(self, task: Task, busy_s: float) -> Routine:
         sensors, tour, stop = self._sensors, self._saved.tour, task.stop
-        self.activity, began_s = "serving", sensors.now
+        self.enter(Activity.SERVING)
+        began_s = sensors.now
         if not (yield from self.work.do(task)):
             yield from wait_until(sensors, busy_s)
             return
@@ -319,7 +353,7 @@ class Patrol:
         self._tell(Topic.SERVICE, ServiceEvent(stop.poi, True, end_s - began_s))
         try:
             while sensors.now < end_s:
-                yield min(end_s, self.docking.look_by_s())
+                yield min(end_s, self.charging.look_by_s())
                 if self._measured_s >= began_s:
                     end_s = max(min(tour.cleared_at(start_s), latest_s), busy_s)
         finally:
@@ -335,7 +369,7 @@ class Patrol:
     def _give_up(self, task: Task, busy_s: float) -> Routine:
         now, stop = self._sensors.now, task.stop
         miss_m = math.dist(self._sensors.pose.position, stop.position)
-        self.activity = "skipping"
+        self.enter(Activity.SKIPPING)
         self._log_visit(Visit(stop.poi, False, now, now, miss_m=miss_m))
         yield from wait_until(self._sensors, max(busy_s, now + SHORTEST_LAP_S))
 
@@ -346,17 +380,25 @@ class Patrol:
         self._saved.tour.advance(False)
         self._saved.arrived = False
 
-    def _seek_link(self) -> Routine:
+    def _keep_in_reach(self) -> Routine:
+        saved, link, here = self._saved, self._scenario.link, self._sensors.pose.position
+        is_unheard = saved.owes_report or saved.link_search.relies_on_found
+        if not is_unheard or self._scenario.mission.fixed_power:
+            return
+        # A good signal with no answer is the station's trouble, which no drive would mend.
+        is_due = saved.link_search.is_due(saved.tour.orders, here, link)
+        if is_due and not self._radio.evidence.signal_without_answer:
+            yield from self.seek_link()
+
+    def seek_link(self) -> Routine:
         sensors, search, link = self._sensors, self._saved.link_search, self._scenario.link
         orders, here = self._saved.tour.orders, sensors.pose.position
-        # A good signal with no answer is the station's trouble, which no drive would mend.
-        if self._radio.evidence.signal_without_answer or not search.is_due(orders, here, link):
-            return
-        for place in search.places(orders, here, link, self._drive.travel):
-            if not self.docking.can_visit(place):
+        self._saved.owes_report |= self._radio.station_lost
+        for place in search.places(orders, here, link, self.timeline.travel):
+            if not self.charging.can_afford(place):
                 break
-            self.activity = "seeking link"
             yield from self.docking.detach()
+            self.enter(Activity.SEEKING_LINK)
             yield from self.drive_to(place, brief=True)
             arrived_s, found = sensors.now, search.found
             yield from wait_until(sensors, arrived_s + link.tx_duration_s)
@@ -370,20 +412,56 @@ class Patrol:
                 search.found = found if self._saved.owes_report else place
         search.failed()
 
-    def _rest(self, period_s: float) -> Routine:
-        """Wait until `period_s` after the last lap began, on a dock if there is time."""
-        sensors, saved, tour, docking = self._sensors, self._saved, self._saved.tour, self.docking
-        until_s = min(saved.rests_until_s, tour.leave_by_s(tour.index))
+    def _take_break(self) -> Routine:
+        """Between two laps: charge if that is due, and rest until the next is."""
+        sensors, saved, tour = self._sensors, self._saved, self._saved.tour
+        until_s = -math.inf
+        if sensors.now < saved.rests_until_s:
+            until_s = min(saved.rests_until_s, tour.leave_by_s(tour.index))
         if sensors.now < until_s:
-            self.activity = "resting"
-            yield from docking.rest(until_s, tour.task)
+            yield from self.charging.pause(tour.index, until_s)
+        elif self.charging.range.binds and not tour.has_dock:
+            yield from self.charging.pause(tour.index)
         # A robot that leaves a dock early to be on time does not begin its laps ever earlier.
-        saved.rests_until_s = max(until_s, sensors.now) + period_s
-        saved.rested = True
+        period_s = max(self._scenario.min_period_s, tour.paced_s)
+        saved.rests_until_s, saved.rested = max(until_s, sensors.now) + period_s, True
 
     def _recharge(self) -> Routine:
-        yield from self.docking.stay(lambda: -math.inf)
-        self._saved.tour.rejoin(self.reach_s)
+        tour = self._saved.tour
+        yield from self.charging.pause(tour.index)
+        tour.rejoin(self._sensors.pose.position, self._sensors.now)
+
+    def _hours_s(self, time_s: float) -> tuple[float, float]:
+        """The working hours that hold then, or else the next, on the robot's clock."""
+        offset_s = self._saved.logbook.clock_offset_s + self._saved.logbook.wall_offset_s
+        opening_s, closing_s = self._scenario.hours.interval_from(time_s + offset_s)
+        return opening_s - offset_s, closing_s - offset_s
+
+    def _next_opening_s(self) -> float | None:
+        """When work resumes, if the robot cannot serve another POI and be home by closing."""
+        if self._scenario.hours.always:
+            return None
+        saved, tour, now = self._saved, self._saved.tour, self._sensors.now
+        opening_s, closing_s = self._hours_s(now)
+        if opening_s > now + SHORTEST_LAP_S:
+            return opening_s
+        start_s = max(now, saved.rests_until_s) if tour.begins_lap and not saved.rested else now
+        calls = tour.calls(self._sensors.pose.position, start_s)
+        call = next(call for call in calls if call.task.stop.is_poi)
+        home_s = _PROMISE_MARGIN * self.charging.way_home_s(call.task.stop.position)
+        is_in_time = call.leave_s + home_s + _HOME_EARLY_S * bool(home_s) <= closing_s
+        return None if is_in_time else self._hours_s(closing_s + SHORTEST_LAP_S)[0]
+
+    def _spend_off_hours(self, opening_s: float) -> Routine:
+        saved, tour = self._saved, self._saved.tour
+        self.meter.abandon_lap()
+        self._is_going_home, saved.docking.booking = True, Booking()
+        try:
+            yield from self.charging.pause(None, opening_s)
+        finally:
+            self._is_going_home = False
+        tour.reopen(self._sensors.pose.position, self._sensors.now)
+        saved.arrived, saved.rested, saved.rests_until_s = False, False, 0.0
 
     def _log_visit(self, visit: Visit) -> None:
         offset_s = self._saved.logbook.clock_offset_s

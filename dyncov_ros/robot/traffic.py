@@ -56,7 +56,7 @@ class Traffic:
         self._alert_m = 2 * (self.apart_m + max(map(stopping_m, scenario.robots)))
         self._standoff_m = 2 * self.apart_m + stopping_m(robot)
         self._stops = [stop.position for stop in (*scenario.pois, *scenario.docks)]
-        self._walled = travel.occupancy is not None
+        self._walled = not travel.is_straight
         self._floor = Floor(travel, self.apart_m)
         self._tracker = Tracker(self._top_mps, 3 * self.apart_m)
         self._random = random.Random(robot.name)

@@ -10,12 +10,22 @@ from typing import Any
 
 from dyncov_ros.arrays import Point
 from dyncov_ros.planning.plan import Plan
+from dyncov_ros.protocol.activity import AT_REST
 from dyncov_ros.protocol.agent import Address, Agent, Envelope, Health, Severity, Topic
 from dyncov_ros.protocol.goals import DockGoal
-from dyncov_ros.protocol.messages import Ack, Battery, Pose, Report, Separation, Velocity
+from dyncov_ros.protocol.messages import (
+    Ack,
+    Battery,
+    Event,
+    Pose,
+    Report,
+    RobotStatus,
+    Separation,
+    Velocity,
+)
 from dyncov_ros.readers.channel import true_channel_of
 from dyncov_ros.robot.passing import sensing_range_m, separation_m
-from dyncov_ros.scenario.robot import Robot
+from dyncov_ros.scenario.robot import JOULES_PER_WH, Robot
 from dyncov_ros.scenario.scenario import Scenario
 from dyncov_ros.simulation.body import Body
 from dyncov_ros.simulation.payload import SimulatedPayload
@@ -56,14 +66,11 @@ class World(Agent):
     def __init__(self, scenario: Scenario, command_timeout_s: float) -> None:
         self._scenario, self._command_timeout_s = scenario, command_timeout_s
         truth, channel = scenario.simulation, true_channel_of(scenario)
-        weak = {battery.robot: battery.drain_factor for battery in truth.weak_batteries}
         self._fleet = {
             robot.name: _Hardware(
                 robot,
                 SimulatedRadio(scenario, robot, channel),
-                SimulatedBattery(robot, weak.get(robot.name, 1.0))
-                if robot.battery_wh or scenario.docks
-                else None,
+                SimulatedBattery(robot, truth) if robot.battery_wh or scenario.docks else None,
                 robot.stop_overhead_s + truth.stop_overhead_s,
                 SimulatedPayload(scenario, robot.name),
             )
@@ -80,10 +87,14 @@ class World(Agent):
             spoken.append(Topic.DOCK_RESULT)
         if scenario.link.stations:
             spoken.append(Topic.ASSOCIATION)
+        powered = [robot.name for robot in scenario.robots if robot.battery_wh]
         super().__init__(
-            listens=[Address(Topic.PLAN)] + [Address(t, n) for n in self._fleet for t in heard],
+            listens=[Address(Topic.PLAN)]
+            + [Address(topic, name) for name in self._fleet for topic in heard]
+            + [Address(topic, name) for name in powered for topic in (Topic.EVENT, Topic.STATUS)],
             speaks=[Address(t) for t in (Topic.REPORTS, Topic.SEPARATION, Topic.RECEIVED)]
             + [Address(topic, name) for name in self._fleet for topic in spoken]
+            + [Address(Topic.TRUE_CHARGE, name) for name in powered]
             + [Address(Topic.BATTERY, name) for name, own in self._fleet.items() if own.battery],
         )
         self.collisions = truth.collisions
@@ -111,7 +122,7 @@ class World(Agent):
 
     def battery_of(self, robot: str, now: float) -> Battery | None:
         battery = self._drain(robot, now)
-        return battery.reading if battery else None
+        return battery.reading(now) if battery else None
 
     def sense(self, now: float, robots: Collection[str]) -> list[Envelope]:
         """What the sensors of these robots read now, and of others that have news."""
@@ -148,6 +159,8 @@ class World(Agent):
                 self._note_plan(now, body.plan)
             elif topic in _CARGO_TOPICS:
                 self._handle_cargo(name, now, topic, body)
+            elif topic is Topic.EVENT or topic is Topic.STATUS:
+                self._audit(name, now, body)
             elif name not in self._broken and (pose := self.pose_of(name, now)):
                 if topic is Topic.VELOCITY:
                     self._command(name, now, body)
@@ -188,6 +201,13 @@ class World(Agent):
     def _note_plan(self, now: float, plan: Plan) -> None:
         self._stops = {place.position for place in (*self._scenario.pois, *self._scenario.docks)}
         self._stops.update(stop.position for cycle in plan.robots for stop in cycle.stops)
+
+    def _audit(self, name: str, now: float, news: Event | RobotStatus) -> None:
+        """Tell the recorder the true charge at a robot's news, and let one that waits rest."""
+        if battery := self._drain(name, now):
+            self._send(Topic.TRUE_CHARGE, battery.energy_j / JOULES_PER_WH, name)
+            if isinstance(news, RobotStatus):
+                battery.resting = news.activity in AT_REST
 
     def _command(self, name: str, now: float, velocity: Velocity) -> None:
         own, pose = self._fleet[name], self.pose_of(name, now)
@@ -301,7 +321,7 @@ class World(Agent):
                 self._connect(name, now)
                 if own.battery.energy_j <= 0:
                     self._flat.add(name)
-                    self._send(Topic.BATTERY, own.battery.reading, name)
+                    self._send(Topic.BATTERY, own.battery.reading(now), name)
                 left_s = max(own.battery.least_left_s, _SHORTEST_LOOK_S)
                 self._review_s = min(self._review_s, now + left_s)
         breakdowns = self._scenario.simulation.breakdowns

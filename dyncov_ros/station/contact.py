@@ -5,9 +5,10 @@ from dataclasses import dataclass, field, replace
 from typing import ClassVar
 
 from dyncov_ros.arrays import Point
+from dyncov_ros.protocol.activity import ON_LAP
 from dyncov_ros.protocol.messages import (
-    LAP_ACTIVITIES,
     LONGEST_BEACON_INTERVAL_S,
+    Booking,
     Cargo,
     ChargeState,
     Mode,
@@ -18,6 +19,7 @@ from dyncov_ros.protocol.messages import (
 )
 from dyncov_ros.protocol.pieces import MOST_HELD
 from dyncov_ros.scenario.robot import Robot
+from dyncov_ros.station.duty import Duty
 
 EPOCHS_KEPT = 16
 _ORDERS_KEPT = 4
@@ -52,7 +54,7 @@ class Contact:
 
     RETIRED: ClassVar = (
         *("heard_s", "expected_lap_s", "measured_lap_s", "silence_s", "usual_silence_s"),
-        *("lenience", "linked", "faded"),
+        *("lenience", "linked", "faded", "off_duty", "dock"),
     )
 
     speed_mps: float
@@ -82,9 +84,9 @@ class Contact:
     charge: ChargeState = field(default_factory=ChargeState)
     cargo: Cargo = field(default_factory=Cargo)
     drain: float = 1.0
-    off_duty: bool = False
+    duty: Duty = Duty.STANDBY
     relieved_by: str = ""
-    dock: str = ""
+    booking: Booking = field(default_factory=Booking)
 
     def last_report(self, epoch: int) -> int:
         return next((known.report for known in self.epochs if known.id == epoch), 0)
@@ -134,7 +136,7 @@ class Contact:
 
     @property
     def on_lap(self) -> bool:
-        return self.activity in ("", *LAP_ACTIVITIES)
+        return not self.activity or self.activity in ON_LAP
 
     @property
     def absence(self) -> str:
@@ -142,7 +144,7 @@ class Contact:
             return "overdue"
         if self.mode in (Mode.STOP, Mode.DOCK):
             return "stopped" if self.mode is Mode.STOP else "docked"
-        return "charging" if self.off_duty else ""
+        return "charging" if self.duty in (Duty.LEAVING, Duty.CHARGING) else ""
 
     def state(self, robot: Robot) -> RobotState:
         """For the planner, but without the position, which changes all the time."""
@@ -169,7 +171,14 @@ class Contact:
                 or abs(pace.stop_overhead_s - known_s) > max(_OVERHEAD_STEP_S, 0.05 * known_s)
             ):
                 self.speed_mps, self.stop_overhead_s = pace.max_speed_mps, pace.stop_overhead_s
-        if math.isfinite(charge.battery_wh + charge.margin_wh + charge.drain) and charge.drain > 0:
+        claim = charge.claim
+        spans_s = (charge.failed_ago_s, claim.due_s, claim.stay_s)
+        is_sound = all(0 <= seconds < math.inf for seconds in spans_s) and claim.wait_s >= 0
+        if (
+            is_sound
+            and math.isfinite(charge.battery_wh + charge.margin_wh + charge.drain)
+            and charge.drain > 0
+        ):
             self.charge = charge
             if abs(charge.drain / self.drain - 1) > _DRAIN_STEP:
                 self.drain = charge.drain

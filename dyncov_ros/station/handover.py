@@ -8,7 +8,8 @@ serves it and, where the old one has the time to wait for that, will be there wi
 
 import math
 import zlib
-from collections.abc import Mapping, Sequence
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from itertools import pairwise
 
@@ -16,6 +17,7 @@ from dyncov_ros.arrays import Point
 from dyncov_ros.planning.motion import legs_s, retry_s, spent_j
 from dyncov_ros.planning.plan import Cycle, Stop
 from dyncov_ros.protocol.messages import IssuedPlan, Orders, Task
+from dyncov_ros.protocol.timeline import Timeline, length_m
 from dyncov_ros.scenario.robot import Robot
 from dyncov_ros.scenario.scenario import Scenario
 from dyncov_ros.station.account import Account
@@ -31,10 +33,12 @@ _LEEWAY = 1.1
 
 
 class Handover:
-    """One plan, and the orders that lead each robot to it."""
+    """One plan, and the orders that lead each robot to it. `users` counts those of each dock."""
 
-    def __init__(self, scenario: Scenario, issued: IssuedPlan) -> None:
-        self.issued, self._scenario = issued, scenario
+    def __init__(
+        self, scenario: Scenario, issued: IssuedPlan, timelines: Mapping[str, Timeline]
+    ) -> None:
+        self.issued, self._scenario, self._timelines = issued, scenario, timelines
         self._pois = {poi.name: poi for poi in issued.pois}
         self._limits_s = {poi.name: scenario.revisit_limit_s(poi) for poi in issued.pois}
         self._cycles = {cycle.name: cycle for cycle in issued.plan.robots}
@@ -42,7 +46,14 @@ class Handover:
         self._owners = {stop.poi: (name, stop) for name, stop in stops if stop.is_poi}
         senders = sorted((stop.tx_power_w, stop.position) for _, stop in stops if stop.tx_power_w)
         self._best_link = tuple(position for _, position in senders[:1])
-        self.has_limits = any(map(math.isfinite, self._limits_s.values()))
+        self._homes = {name: stop.poi for name, stop in stops if stop.dock}
+        self.users = Counter(self._homes.values())
+        self._vias = {
+            (before.position, stop.position): stop.via
+            for cycle in issued.plan.robots
+            for before, stop in pairwise(cycle.stops[-1:] + cycle.stops)
+        }
+        self._suits: dict[tuple[str, str], bool] = {}
         if scenario.objective == "revisit":
             # What the plan achieves is then a limit that hand-overs and dwells keep to.
             allowed_s = _LEEWAY * max(issued.plan.worst_revisit_s, lap_s(issued.plan))
@@ -51,6 +62,16 @@ class Handover:
     def cycle_of(self, robot: str) -> Cycle:
         idle = Cycle(name=robot, length_m=0.0, period_s=0.0, energy_j=0.0, stops=())
         return self._cycles.get(robot) or idle
+
+    def has_dock(self, robot: str) -> bool:
+        return robot in self._homes
+
+    def can_take_over(self, heir: str, robot: str) -> bool:
+        """Whether `heir` can do all the work on the cycle of `robot`."""
+        if (heir, robot) not in self._suits:
+            pois = (self._pois[poi] for poi in self.pois_of(robot))
+            self._suits[heir, robot] = all(poi.suits(self._timelines[heir].robot) for poi in pois)
+        return self._suits[heir, robot]
 
     def pois_of(self, robot: str) -> list[str]:
         return [stop.poi for stop in self.cycle_of(robot).stops if stop.is_poi]
@@ -106,11 +127,11 @@ class Handover:
         if kept:
             period_s = sum(drives_s) + sum(sending_s) + sum(stop.dwell_s for stop in stops)
         if kept or self.issued.plan.timing == "ideal":
-            metres = sum(math.dist(*part) for way in ways for part in pairwise(way))
+            metres = sum(map(length_m, ways))
             energy_j = spent_j(robot, sum(drives_s), metres, max(period_s - sum(drives_s), 0.0))
             energy_j += self._scenario.link.tx_duration_s * sum(s.tx_power_w for s in stops)
         if not kept and (rest_s := self._round_s(cycle) - period_s) > 0:
-            rested_j = energy_j + spent_j(robot, 0.0, 0.0, rest_s)
+            rested_j = energy_j + robot.waiting_power_w * rest_s
             allowed_j = min(robot.energy_budget_j, robot.usable_battery_j)
             allowed_s = min(self._limits_s[poi] for poi in self.pois_of(robot.name))
             if rested_j <= _IN_TIME * allowed_j and period_s + rest_s <= allowed_s:
@@ -134,25 +155,33 @@ class Handover:
 
         Robots that all keep to it fall into turns, and never queue again.
         """
-        dock = next((stop.poi for stop in cycle.stops if stop.dock), None)
+        dock = self._homes.get(cycle.name)
         slots = next((each.slots for each in self._scenario.docks if each.name == dock), 0)
-        users = [c for c in self._cycles.values() if any(s.poi == dock for s in c.stops)]
+        users = [self._cycles[name] for name, home in self._homes.items() if home == dock]
         return max(map(driven_period_s, users)) if len(users) > slots else 0.0
 
     def _with_kept(self, robot: Robot, cycle: Cycle, kept: Sequence[str]) -> list[Stop]:
         def own(poi: str) -> Stop:
             stop = self._owners[poi][1]
-            return replace(stop, tx_power_w=min(stop.tx_power_w, robot.max_tx_power_w), via=())
+            return replace(stop, tx_power_w=min(stop.tx_power_w, robot.max_tx_power_w))
 
-        if not cycle.stops:
+        def way(start: Point, goal: Point) -> tuple[Point, ...]:
+            via = self._vias.get((start, goal))
+            return timeline.leg(start, goal).way if via is None else (start, *via, goal)
+
+        timeline, stops = self._timelines[robot.name], list(cycle.stops)
+        if not kept:
+            return stops
+        if stops:
+            for poi in dict.fromkeys(kept):
+                stops.insert(_least_detour(stops, own(poi).position, way), own(poi))
+        else:
             # A robot that is being relieved carries on in the order that it was going in.
             order = [poi for poi, before in zip(kept, kept[-1:], strict=False) if poi != before]
             order += [poi for before, poi in pairwise(kept) if poi != before]
-            return [own(poi) for poi in order or kept[:1]]
-        stops = list(cycle.stops)
-        for poi in dict.fromkeys(kept):
-            _insert(stops, own(poi))
-        return stops
+            stops = [own(poi) for poi in order or kept[:1]]
+        legs = pairwise(stops[-1:] + stops)
+        return [replace(b, via=way(a.position, b.position)[1:-1]) for a, b in legs]
 
     def _retimed(self, robot: Robot, stops: Sequence[Stop], driving_s: float) -> list[Stop]:
         """The stops with dwells for this robot and this lap, by Theorem 3.1."""
@@ -173,7 +202,9 @@ class Handover:
     def _sending_s(self, stop: Stop) -> float:
         """How long a robot stands at this stop after its dwell."""
         link = self._scenario.link
-        return max(link.tx_duration_s - stop.dwell_s, 0) + retry_s(link) if stop.tx_power_w else 0.0
+        if not stop.tx_power_w:
+            return 0.0
+        return max(link.tx_duration_s - stop.dwell_s, 0) + retry_s(link) + stop.upload_s
 
     def _task(
         self, robot: Robot, stop: Stop, leg_s: float, accounts: Mapping[str, Account], now: float
@@ -196,11 +227,20 @@ class Handover:
         )
 
 
-def _insert(stops: list[Stop], stop: Stop) -> None:
-    def detour(index: int) -> float:
-        before, after = stops[index - 1].position, stops[index].position
-        here = stop.position
-        return math.dist(before, here) + math.dist(here, after) - math.dist(before, after)
-
-    index = min(range(len(stops)), key=detour)
-    stops[index : index + 1] = [stop, replace(stops[index], via=())]
+def _least_detour(
+    stops: Sequence[Stop], place: Point, way: Callable[[Point, Point], Sequence[Point]]
+) -> int:
+    """The stop before which `place` adds the least to a cycle."""
+    ends = [(a.position, b.position) for a, b in pairwise([stops[-1], *stops])]
+    direct_m = [length_m(way(*leg)) for leg in ends]
+    # Straight lines bound each detour from below, so that few ways have to be found.
+    bounds_m = [length_m((a, place, b)) - m for (a, b), m in zip(ends, direct_m, strict=True)]
+    best, least_m = 0, math.inf
+    for index in sorted(range(len(stops)), key=bounds_m.__getitem__):
+        if bounds_m[index] >= least_m:
+            break
+        before, after = ends[index]
+        detour_m = length_m(way(before, place)) + length_m(way(place, after)) - direct_m[index]
+        if detour_m < least_m:
+            best, least_m = index, detour_m
+    return best

@@ -5,10 +5,12 @@ import math
 import threading
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
+from dyncov_ros.analysis.roster import NO_WAY, Arrangement, Roster, arrange, charges, has_limits
 from dyncov_ros.errors import InputError
 from dyncov_ros.planning.infeasibility import out_of_range
 from dyncov_ros.planning.plan import Plan
@@ -24,8 +26,8 @@ from dyncov_ros.scenario.robot import Robot
 from dyncov_ros.scenario.scenario import Scenario
 from dyncov_ros.site.travel import Travel
 from dyncov_ros.station import switching
-from dyncov_ros.station.charging import spares_needed
 from dyncov_ros.station.learnt import as_learnt
+from dyncov_ros.wording import listed
 
 _log = logging.getLogger(__name__)
 _SPEED_TOLERANCE = 0.1
@@ -41,6 +43,8 @@ class _SavedState:
     issued: IssuedPlan | None = None
     edits: dict[str, Poi | None] = field(default_factory=dict)
     assumed: dict[str, RobotState] = field(default_factory=dict)
+    roster: Roster = field(default_factory=Roster)
+    blocked_docks: tuple[str, ...] = ()
 
 
 class Planner(Agent):
@@ -67,8 +71,9 @@ class Planner(Agent):
         self._searched: Problem | None = None
         self._kept: Plan | None = None
         self._history = switching.History()
-        # Reasons call for a search at once. News is looked into by `_look_at_s`.
+        # Reasons call for a search at once, but for a change of shift. News waits for `_look_at_s`.
         self._reasons: list[str] = []
+        self._changes_of_shift: set[str] = set()
         self._news: dict[str, str] = {}
         self._look_at_s = math.inf
         self._must_publish = False
@@ -88,7 +93,10 @@ class Planner(Agent):
             raise InputError(f"service_rate: no robot is named {min(unknown)!r}")
         if poi.gain_db is None and self._scenario.channel is None:
             raise InputError("gain_db: needed, since the scenario has no channel section")
-        known = any(other.name == poi.name for other in self._pois({}))
+        names = [place.name for place in (*self._pois({}), *self._scenario.docks)]
+        known = poi.name in names
+        if not known and (twin := next((n for n in names if _plain(n) == _plain(poi.name)), None)):
+            raise InputError(f"name: {poi.name!r} differs from {twin!r} only by case or spaces")
         self._edit(poi.name, poi, "changed" if known else "added")
 
     def remove_poi(self, name: str) -> None:
@@ -133,14 +141,14 @@ class Planner(Agent):
         if poi and poi.max_revisit_s < scenario.min_period_s:
             raise InputError(f"max_revisit_s: is below min_period_s, {scenario.min_period_s:g}")
         self._saved.edits[name] = poi
-        if poi == next((listed for listed in self._scenario.pois if listed.name == name), None):
+        if poi == next((each for each in self._scenario.pois if each.name == name), None):
             del self._saved.edits[name]
         self._reasons.append(f"{name} was {verb}")
         self._must_publish = self.unsaved = True
 
     def _pois(self, more_edits: dict[str, Poi | None]) -> tuple[Poi, ...]:
-        listed = {poi.name: poi for poi in self._scenario.pois}
-        return tuple(filter(None, {**listed, **self._saved.edits, **more_edits}.values()))
+        stated = {poi.name: poi for poi in self._scenario.pois}
+        return tuple(filter(None, {**stated, **self._saved.edits, **more_edits}.values()))
 
     def _state_of(self, name: str) -> RobotState:
         robot = next(robot for robot in self._scenario.robots if robot.name == name)
@@ -176,8 +184,16 @@ class Planner(Agent):
         scenario = replace(self._scenario, robots=robots, pois=self._pois({}))
         problem = build_problem(scenario, self._forecast, self._travel)
         given = self._given if not self._saved.edits else None
-        plan = given or first_plan(problem, cancel=self.cancel)
         driven = problem.variant(timing="driven")
+        if not given and charges(scenario):
+            if arranged := arrange(driven, partial(best_effort, cancel=self.cancel)):
+                self._saved.roster, self._searched, plan = arranged
+                cycles = (*plan.robots, *map(switching.idle_cycle, robots[len(plan.robots) :]))
+                self._issue(now, driven, replace(plan, robots=cycles), "first plan")
+                return
+            if has_limits(scenario) and scenario.charging == "as_needed":
+                _log.warning("%s", NO_WAY)
+        plan = given or first_plan(problem, cancel=self.cancel)
         kept = reprice(driven, plan) or plan
         if kept.status == "degraded" and not given:
             found = best_effort(driven, cancel=self.cancel)
@@ -185,30 +201,14 @@ class Planner(Agent):
             plan = kept = found if better else kept
         elif given and (kept.status == "degraded" or switching.reason_to_update(plan, kept)):
             plan = kept
-        if not given and self._automatic and (spared := self._with_spares(driven, kept)):
-            plan = kept = spared
+        if given and charges(scenario) and scenario.charging == "as_needed":
+            self._saved.roster = Roster(spares=sum(not cycle.stops for cycle in given.robots))
         self._issue(now, driven, plan, "first plan")
         self._kept = kept
         if kept.status == "degraded" and given and self._automatic:
             self._note(now, "plan", "the given plan breaks a limit as driven")
         else:
             self._searched = driven
-
-    def _with_spares(self, problem: Problem, plan: Plan) -> Plan | None:
-        """A plan that keeps robots back to relieve others, if they are needed and can be spared.
-
-        Taking one out later would change every cycle, and could make some POI late.
-        """
-        scenario = problem.scenario
-        spares = spares_needed(scenario, plan) * scenario.allow_idle_robots
-        by_work = sorted(plan.robots, key=lambda cycle: cycle.energy_j)
-        for count in range(spares, sum(not cycle.stops for cycle in plan.robots), -1):
-            held = {cycle.name for cycle in by_work[:count]}
-            fewer = problem.variant(robots=tuple(r for r in scenario.robots if r.name not in held))
-            found = best_effort(fewer, cancel=self.cancel)
-            if found.status != "degraded":
-                return reprice(problem, switching.carried_over(found, scenario.robots, {}))
-        return None
 
     def _note(self, time_s: float, subject: str, news: str) -> None:
         self._news[subject] = news
@@ -224,6 +224,10 @@ class Planner(Agent):
 
     def _observe(self, now: float, running: Plan) -> None:
         names = {robot.name for robot in self._scenario.robots}
+        if self._fleet.robots and self._fleet.blocked_docks != self._saved.blocked_docks:
+            self._saved.blocked_docks, self.unsaved = self._fleet.blocked_docks, True
+            blocked = listed(self._fleet.blocked_docks) or "no dock"
+            self._reasons.append(f"{blocked} is taken by a robot that cannot leave")
         soon_s = now + _NEWS_WAIT_LAPS * switching.lap_s(running)
         for state in (state for state in self._fleet.robots if state.name in names):
             name, assumed = state.name, self._state_of(state.name)
@@ -232,6 +236,11 @@ class Planner(Agent):
             self._saved.assumed[name], self.unsaved = state, True
             if state.absence != assumed.absence:
                 self._reasons.append(f"{name} is {state.absence or 'back'}")
+                if self._saved.roster.spares and {state.absence, assumed.absence} == {
+                    "",
+                    "charging",
+                }:
+                    self._changes_of_shift.add(self._reasons[-1])
             elif state.relieved_by and not assumed.relieved_by:
                 self._reasons.append(f"{state.relieved_by} relieves {name}")
             if state.link_place and state.link_place != assumed.link_place:
@@ -246,25 +255,51 @@ class Planner(Agent):
             elif state.stop_overhead_s != assumed.stop_overhead_s:
                 loses = f"{name} loses {state.stop_overhead_s:.2g} s at each stop"
                 self._note(soon_s, f"{name} overhead", loses)
-            if state.drain != assumed.drain and self._scenario.charging == "every_lap":
+            if state.drain != assumed.drain and any(
+                s.dock for c in running.robots for s in c.stops
+            ):
                 lasts = f"the battery of {name} lasts {1 / state.drain:.0%} as long as stated"
                 self._note(soon_s, f"{name} battery", lasts)
 
-    def _problem(self, running: Plan, fresh_candidates: bool) -> Problem | None:
-        """The problem as it stands now; None while no robot is available."""
+    def _crew(self, running: Plan, fresh_candidates: bool) -> Scenario:
+        """The scenario as it stands now, for the robots that can work or will once charged."""
         states = [self._state_of(robot.name) for robot in self._scenario.robots]
-        robots = tuple(
+        robots = [
             _as_measured(robot, state)
             for robot, state in zip(self._scenario.robots, states, strict=True)
-            if not state.absence
+            if state.absence in ("", "charging")
+        ]
+        if charges(self._scenario):
+            # The spares come last, and the last of them are those that are still charging.
+            charging = self._charging()
+            at_work = switching.routes(
+                self._carried(running, [r for r in robots if r.name not in charging])
+            )
+            robots.sort(key=lambda robot: (robot.name in charging, robot.name not in at_work))
+        docks = tuple(d for d in self._scenario.docks if d.name not in self._saved.blocked_docks)
+        scenario = replace(
+            as_learnt(self._scenario, self._fleet),
+            robots=tuple(robots),
+            pois=self._pois({}),
+            docks=docks or self._scenario.docks,
+            timing="driven",
         )
-        if not robots:
-            return None
-        scenario = as_learnt(self._scenario, self._fleet)
-        scenario = replace(scenario, robots=robots, pois=self._pois({}), timing="driven")
         if scenario.mode == "efficient" and not fresh_candidates:
             scenario = replace(scenario, virtual_pois=self._link_places(scenario, running))
-        return build_problem(scenario, self._forecast, self._travel)
+        return scenario
+
+    def _problem(self, crew: Scenario, roster: Roster) -> Problem:
+        """What the robots that this roster puts to work have to do."""
+        scenario, charging = roster.applied_to(crew), self._charging()
+        robots = tuple(robot for robot in scenario.robots if robot.name not in charging)
+        return build_problem(replace(scenario, robots=robots), self._forecast, self._travel)
+
+    def _charging(self) -> set[str]:
+        return {name for name, state in self._saved.assumed.items() if state.absence == "charging"}
+
+    def _carried(self, running: Plan, robots: Sequence[Robot]) -> Plan:
+        reliefs = {name: state.relieved_by for name, state in self._saved.assumed.items()}
+        return switching.carried_over(running, robots, reliefs)
 
     def _link_places(self, scenario: Scenario, running: Plan) -> tuple[Place, ...]:
         """The listed virtual POIs, those in use, and the places where robots found the link."""
@@ -286,24 +321,27 @@ class Planner(Agent):
         return tuple(place for name, place in places.items() if name not in taken)
 
     def _reconsider(self, now: float, running: Plan) -> None:
-        problem = self._problem(running, fresh_candidates=False)
-        if problem is None:
-            self._reasons = list(dict.fromkeys(self._reasons))
-            return None
-        reliefs = {name: state.relieved_by for name, state in self._saved.assumed.items()}
-        carried = switching.carried_over(running, problem.scenario.robots, reliefs)
-        kept, causes = reprice(problem, carried), [*self._reasons, *self._news.values()]
-        searches = kept is None or bool(self._reasons) or self._should_search(problem, kept)
+        if all(self._state_of(robot.name).absence for robot in self._scenario.robots):
+            return self._await_robots(now, running)
+        crew, roster = self._crew(running, fresh_candidates=False), self._saved.roster
+        problem = self._problem(crew, roster)
+        kept = reprice(problem, self._carried(running, problem.scenario.robots))
+        causes = [*self._reasons, *self._news.values()]
+        is_routine = self._changes_of_shift.issuperset(self._reasons)
+        searches = kept is None or not is_routine or self._should_search(problem, kept)
         if searches and not self._reasons and kept and now < self._history.settled_s:
             searches, self._look_at_s = False, self._history.settled_s
         if searches:
             self._searched = problem
-            wider, found = self._search(problem, carried)
-            if kept is None:
-                return self._issue(now, wider, found, *causes)
-            why = switching.reason_to_switch(wider, kept, found, bool(self._reasons))
-            if why and (kept.status == "degraded" or self._reasons or self._history.is_new(found)):
-                return self._issue(now, wider, found, *causes, *[why] * (not self._reasons))
+            next_roster, wider, found = self._search(crew, running)
+            holds = kept is not None and kept.status != "degraded" and roster.lasts
+            if kept is None or not (next_roster == roster or holds):
+                self._saved.roster = next_roster
+                return self._issue(now, wider, found, *causes or ["charging is planned anew"])
+            asked = bool(self._reasons)
+            why = next_roster == roster and switching.reason_to_switch(wider, kept, found, asked)
+            if why and (kept.status == "degraded" or asked or self._history.is_new(found)):
+                return self._issue(now, wider, found, *causes, *[why] * (not asked))
         assert kept
         why = switching.reason_to_update(running, kept)
         if why or self._must_publish or switching.routes(kept) != switching.routes(running):
@@ -316,28 +354,51 @@ class Planner(Agent):
         self._news = self._news if math.isfinite(self._look_at_s) else {}
         return None
 
-    def _search(self, problem: Problem, running: Plan) -> tuple[Problem, Plan]:
+    def _await_robots(self, now: float, running: Plan) -> None:
+        """With no robot to plan for, the cycles stay, and only the list of POIs changes."""
+        reasons = list(dict.fromkeys(self._reasons))
+        if self._must_publish:
+            scenario = replace(self._scenario, pois=self._pois({}))
+            problem = build_problem(scenario, self._forecast, self._travel)
+            self._issue(now, problem, switching.only_with(running, scenario.pois), *reasons)
+        self._reasons = reasons
+
+    def _search(self, crew: Scenario, running: Plan) -> Arrangement:
         """Once the map has sent a robot to a dead place, its other suggestions come last."""
-        if self._scenario.virtual_pois != "auto" or problem.intensive:
-            return problem, replan(problem, running)
+        if self._scenario.virtual_pois != "auto" or crew.mode == "intensive":
+            return self._arrange(crew, running)
         if any(state.link_place for state in self._saved.assumed.values()):
-            found = replan(problem, running)
-            if found.status != "degraded":
-                return problem, found
-        wider = self._problem(running, fresh_candidates=True) or problem
-        return wider, replan(wider, running)
+            found = self._arrange(crew, running)
+            if found.plan.status != "degraded":
+                return found
+        return self._arrange(self._crew(running, fresh_candidates=True), running)
+
+    def _arrange(self, crew: Scenario, running: Plan) -> Arrangement:
+        def search(problem: Problem) -> Plan:
+            return replan(problem, self._carried(running, problem.scenario.robots))
+
+        if charges(crew):
+            whole = build_problem(crew, self._forecast, self._travel)
+            if found := arrange(whole, search, self._charging(), running):
+                return found
+        problem = self._problem(crew, Roster())
+        return Arrangement(Roster(), problem, search(problem))
 
     def _should_search(self, problem: Problem, kept: Plan) -> bool:
-        if self._searched is None or self._searched.places != problem.places:
+        searched = self._searched
+        if not searched or (searched.places, len(searched.robots)) != (
+            problem.places,
+            len(problem.robots),
+        ):
             return True
         if kept.status == "degraded":
             # What the last search was up against, with the cycles that run now.
-            before = reprice(self._searched, kept)
+            before = reprice(searched, kept)
             if not before or before.status != "degraded":
                 return True
             if switching.lap_s(kept) > switching.lap_s(before) * (1 + switching.LAP_STEP):
                 return True
-        return switching.worth_searching(self._searched, problem, kept)
+        return switching.worth_searching(searched, problem, kept)
 
     def _issue(self, now: float, problem: Problem, plan: Plan, *reasons: str) -> None:
         before, asked = self.issued, bool(self._reasons)
@@ -349,6 +410,7 @@ class Planner(Agent):
             version, now, reason, plan, problem.scenario.pois, self._epoch
         )
         self._reasons, self._must_publish, self.unsaved = [], False, True
+        self._changes_of_shift.clear()
         self._news = self._news if math.isfinite(self._look_at_s) else {}
         self._send(Topic.PLAN, self.issued)
         rerouted = before is None or switching.routes(before.plan) != switching.routes(plan)
@@ -372,6 +434,10 @@ def _as_measured(robot: Robot, state: RobotState) -> Robot:
         battery_wh=robot.battery_wh and robot.battery_wh / state.drain,
         start=state.position[0] if state.position else robot.start,
     )
+
+
+def _plain(name: str) -> str:
+    return "".join(name.split()).casefold()
 
 
 def _when(now: float) -> str:

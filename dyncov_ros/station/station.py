@@ -29,12 +29,13 @@ from dyncov_ros.protocol.messages import (
 )
 from dyncov_ros.protocol.results import STORAGE_FULL, Result
 from dyncov_ros.protocol.terms import digest_of, terms_of
+from dyncov_ros.protocol.timeline import Timeline
+from dyncov_ros.readers.travel import travel_on
 from dyncov_ros.scenario.limits import MAX_ROBOT_NAME_LENGTH
 from dyncov_ros.scenario.names import ROBOT_NAME
 from dyncov_ros.scenario.scenario import Scenario
 from dyncov_ros.station.account import Account
 from dyncov_ros.station.arrivals import Arrivals
-from dyncov_ros.station.charging import ChargingSchedule
 from dyncov_ros.station.contact import Contact
 from dyncov_ros.station.conversation import Conversation
 from dyncov_ros.station.event_log import EventLog
@@ -44,6 +45,7 @@ from dyncov_ros.station.ledger import Ledger, Line
 from dyncov_ros.station.results_store import ResultsStore
 from dyncov_ros.station.roll_call import RollCall
 from dyncov_ros.station.sample_queue import SampleQueue
+from dyncov_ros.station.schedule import Schedule
 from dyncov_ros.station.verdict import breaches_in_progress, driven_period_s
 from dyncov_ros.wording import listed
 
@@ -81,10 +83,12 @@ class Station(Agent):
         self._learnt = Learnt(scenario)
         self._pruned = 0
         self._scenario, self._log, self._digest = scenario, log, digest_of(scenario)
+        travel = travel_on(scenario.site)
+        self._timelines = {robot.name: Timeline(robot, travel) for robot in scenario.robots}
         self._epoch, self._serial = epoch, 0
         self._unknown_robots: set[str] = set()
         self._other_scenario: set[str] = set()
-        self._told: list[RobotState] = []
+        self._told: tuple[list[RobotState], tuple[str, ...]] = ([], ())
         self._overview: Overview | None = None
         self._now = 0.0
         self._next_overview_s = self._next_samples_s = -math.inf
@@ -115,6 +119,8 @@ class Station(Agent):
             latest_s = max(contact.command_s, 0.0)
             contact.command_s = max(now, math.nextafter(latest_s, math.inf))
             self.summon(name)
+        if self._handover:
+            self._schedule.review(now, self._handover)
         verb = next(verb for verb, meant in MODE_VERBS.items() if meant is mode)
         self.note(Incident("command", robot, now, now, verb))
         self._commit()
@@ -143,7 +149,7 @@ class Station(Agent):
                 PoiView(poi, account.visits, account.arrived_s, poi in missed)
                 for poi, account in self.accounts.items()
             ),
-            self._charging.out_of_order,
+            self._schedule.out_of_order(self._now),
         )
 
     def health(self) -> Health:
@@ -189,8 +195,10 @@ class Station(Agent):
             for name, robot in self._robots.items()
         }
         self._ledger, self.resumes_s, self._has_begun = ledger, ledger.time_s, False
-        self._handover = Handover(self._scenario, ledger.plan) if ledger.plan else None
-        self._charging = ChargingSchedule(self._scenario, ledger.contacts)
+        self._handover = (
+            Handover(self._scenario, ledger.plan, self._timelines) if ledger.plan else None
+        )
+        self._schedule = Schedule(self._scenario, self._timelines, ledger.contacts)
         self._conversations = {name: Conversation() for name in self._robots}
         periods = self._scenario.mission.overdue_periods
         self._roll_call = RollCall(ledger.contacts, periods, self.summon)
@@ -215,6 +223,7 @@ class Station(Agent):
             else:
                 self._send(Topic.INCIDENTS, incident)
         if self._handover:
+            self._schedule.review(now, self._handover)
             self.note(Incident("outage", "", min(down_s, now), now, "the station was down"))
             for name, contact in self.contacts.items():
                 if not contact.promised_s:
@@ -223,6 +232,7 @@ class Station(Agent):
 
     def _act(self, now: float, inbox: Sequence[Envelope]) -> None:
         self._begin(now)
+        self._schedule.wall_offset_s = self.wall_offset_s
         if self.wall_offset_s != self._ledger.wall_offset_s:
             self.book(Line(now, wall_offset_s=self.wall_offset_s))
         for (topic, _), body in inbox:
@@ -254,7 +264,9 @@ class Station(Agent):
             if is_older or issued == known:
                 return
         self.book(Line(self._now, plan=issued))
-        self._handover, self._overview_due = Handover(self._scenario, issued), True
+        self._handover = Handover(self._scenario, issued, self._timelines)
+        self._schedule.review(self._now, self._handover)
+        self._overview_due = True
         for name, contact in self.contacts.items():
             if not contact.epochs:
                 contact.allow(driven_period_s(self._handover.cycle_of(name)))
@@ -290,7 +302,10 @@ class Station(Agent):
         self._compare_scenarios(report)
         if not contact.pending:
             conversation.summon_s = math.inf
-        self._charging.update(self._now, name, self._handover)
+        if self._handover:
+            self._schedule.hear(self._now, name, self._handover)
+        for moved in self._schedule.take_moved():
+            self.summon(moved)
         self._follow_docks()
         for ack in self._with_orders(self._ack(report, contact), report, before):
             self._answer(name, ack)
@@ -305,7 +320,9 @@ class Station(Agent):
             entries_received=conversation.log.received,
             entries_waiting=conversation.log.waiting,
             heard=conversation.heard_bits(report.number),
-            dock=contact.dock,
+            dock=contact.booking.dock,
+            booking=contact.booking,
+            blocked_docks=self._schedule.blocked_docks,
         )
 
     def _answer(self, robot: str, ack: Ack) -> None:
@@ -426,7 +443,7 @@ class Station(Agent):
             self.note(
                 Incident("robot_lost", name, heard_s or handover.issued.issued_s, None, detail)
             )
-            self._charging.stand_in_for(name, handover)
+            self._schedule.review(self._now, handover)
         if self._roll_call.since_s is not None and not was_deaf:
             self.note(Incident("outage", "", self._roll_call.since_s, None, "no robot was heard"))
         self._wake_by(self._roll_call.wake_at)
@@ -440,7 +457,7 @@ class Station(Agent):
 
     def _follow_docks(self) -> None:
         known = {each.who for each in self._ledger.incidents if each.kind == "dock_fault"}
-        for dock in sorted(known.symmetric_difference(self._charging.out_of_order)):
+        for dock in sorted(known.symmetric_difference(self._schedule.out_of_order(self._now))):
             if dock in known:
                 self._end("dock_fault", dock)
             else:
@@ -484,7 +501,7 @@ class Station(Agent):
             pending=contact.pending,
             trouble=next((trouble for trouble, holds in troubles.items() if holds), ""),
             battery_wh=charge.battery_wh,
-            dock=charge.dock or contact.dock * (not contact.on_lap),
+            dock=charge.dock or ("" if contact.on_lap else contact.booking.dock),
             tx_attempts=contact.tx_attempts,
             tx_delivered=contact.tx_delivered,
             plan_version=contact.plan_version,
@@ -500,13 +517,15 @@ class Station(Agent):
 
     def _tell(self, now: float) -> None:
         states = [contact.state(self._robots[name]) for name, contact in self.contacts.items()]
-        if self._learnt.update(self._ledger) or states != self._told:
-            self._told = states
+        blocked = self._schedule.blocked_docks
+        if self._learnt.update(self._ledger) or (states, blocked) != self._told:
+            self._told = (states, blocked)
             placed = (
                 replace(state, position=(contact.position,) if contact.position else ())
                 for state, contact in zip(states, self.contacts.values(), strict=True)
             )
-            self._send(Topic.FLEET, self._learnt.told(FleetState(tuple(placed))))
+            fleet = FleetState(tuple(placed), blocked_docks=blocked)
+            self._send(Topic.FLEET, self._learnt.told(fleet))
         ledger = self._ledger
         changed = [self.accounts[poi].current for poi in ledger.changed if poi in self.accounts]
         if changed:

@@ -10,6 +10,7 @@ import numpy as np
 from dyncov_ros.planning.plan import Cycle, Plan
 from dyncov_ros.planning.problem import Problem
 from dyncov_ros.planning.replan import saving
+from dyncov_ros.scenario.poi import Poi
 from dyncov_ros.scenario.robot import Robot
 from dyncov_ros.scenario.scenario import Scenario
 from dyncov_ros.station.verdict import driven_period_s
@@ -63,6 +64,17 @@ def worth_searching(searched: Problem, problem: Problem, plan: Plan) -> bool:
     return bool(moved_j > scenario.mission.min_saving * plan.objective_j)
 
 
+def idle_cycle(robot: Robot) -> Cycle:
+    return Cycle(name=robot.name, length_m=0.0, period_s=0.0, energy_j=0.0, stops=())
+
+
+def only_with(plan: Plan, pois: Sequence[Poi]) -> Plan:
+    """`plan` without the cycles that call at any other POI."""
+    names = {poi.name for poi in pois}
+    cycles = (c for c in plan.robots if all(s.poi in names for s in c.stops if s.is_poi))
+    return replace(plan, robots=tuple(cycles))
+
+
 def carried_over(plan: Plan, robots: Sequence[Robot], reliefs: Mapping[str, str]) -> Plan:
     """`plan` for these robots: reliefs take over their cycles, and newcomers are idle."""
     present = {robot.name for robot in robots}
@@ -70,8 +82,7 @@ def carried_over(plan: Plan, robots: Sequence[Robot], reliefs: Mapping[str, str]
     for name in [name for name in cycles if name not in present]:
         if (heir := reliefs.get(name, "")) in present and heir not in cycles:
             cycles[heir] = replace(cycles.pop(name), name=heir)
-    for name in present.difference(cycles):
-        cycles[name] = Cycle(name=name, length_m=0.0, period_s=0.0, energy_j=0.0, stops=())
+    cycles |= {robot.name: idle_cycle(robot) for robot in robots if robot.name not in cycles}
     return replace(plan, robots=tuple(cycles[name] for name in sorted(cycles)))
 
 
@@ -121,7 +132,8 @@ def _faults(problem: Problem, plan: Plan) -> tuple[int, int, float]:
             )
             silent += least_w > robot.max_tx_power_w
             shares = [(stop.revisit_s or cycle.period_s) / limits_s[stop.poi] for stop in pois]
-            shares += [cycle.energy_j / robot.energy_budget_j] * (robot.energy_budget_j > 0)
+            if robot.energy_budget_j:
+                shares.append(cycle.energy_j / robot.energy_budget_j)
             excess = max(excess, *shares)
     return silent, short, excess
 
@@ -151,7 +163,9 @@ def reason_to_update(running: Plan, kept: Plan) -> str | None:
     if (running.status == "degraded") != (kept.status == "degraded"):
         broken = kept.status == "degraded"
         return "no plan fits the limits any more" if broken else "the plan fits the limits again"
-    before_w = {stop.poi: stop.tx_power_w for cycle in running.robots for stop in cycle.stops}
+    # Of several visits to a POI in a lap, only one may transmit.
+    stops = (stop for cycle in running.robots for stop in cycle.stops)
+    before_w = {stop.poi: stop.tx_power_w for stop in stops if stop.tx_power_w}
     changes = []
     for cycle in kept.robots:
         powers_w = [before_w.get(stop.poi, 0.0) for stop in cycle.stops]

@@ -1,8 +1,11 @@
 import pytest
+from support.mission import robot
 
 from dyncov_ros.planning.plan import Stop
 from dyncov_ros.protocol.messages import Orders, Task
+from dyncov_ros.protocol.timeline import Timeline
 from dyncov_ros.robot.itinerary import Itinerary
+from dyncov_ros.site.travel import Travel
 
 PERIOD_S = 100.0
 
@@ -23,7 +26,8 @@ def late_service_s(load, limit_s):
         for name, x in [("gate", 0.0), ("pump", 10.0)]
     )
     itinerary = Itinerary()
-    itinerary.adopt(Orders(period_s=PERIOD_S, tasks=tasks), 0.0, lambda _: 0.0)
+    itinerary.timeline = Timeline(robot(), Travel())
+    itinerary.adopt(Orders(period_s=PERIOD_S, tasks=tasks), 0.0, (0.0, 0.0), 0.0)
     return itinerary.service_end(0.0, 0.0, PERIOD_S)
 
 

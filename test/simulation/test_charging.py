@@ -97,11 +97,11 @@ def test_without_a_spare_the_others_share_the_pois_out(shift):
 
 
 @pytest.mark.parametrize("drain", [1.0, 1.6])
-def test_a_robot_alone_charges_by_its_own_decision_also_with_a_weak_battery(shift, drain):
+def test_a_robot_alone_tops_up_within_its_limits_also_with_a_weak_battery(shift, drain):
     weak = {"weak_batteries": [{"robot": "r1", "drain_factor": drain}]}
     simulation, finish = shift(1, max_period_s=900, simulation=weak)
     figures = finish()
-    assert 0.2 < figures["lowest_charge"] < 0.3
+    assert figures["lowest_charge"] > 0.4
     assert figures["on_time"] == 1
     assert "waiting for dock" not in {status.activity for status in simulation.bodies(Topic.STATUS)}
     assert simulation.station.contacts["r1"].drain == pytest.approx(drain, rel=0.05)
