@@ -226,16 +226,14 @@ class Patrol:
             self._radio.stop_power_w = None
 
     def _call_at_dock(self, task: Task) -> Routine:
-        """Charge, or pass the dock by. A lap whose only transmission is here still makes it."""
+        """Charge, or pass the dock by. In efficient mode, a transmission here is still made."""
         sensors, saved, tour, stop = self._sensors, self._saved, self._saved.tour, task.stop
-        only_here = stop.tx_power_w > 0 and not any(
-            t.stop.tx_power_w for t in tour.orders.tasks if t is not task
-        )
-        yield from self.charging.pause((tour.index + 1) % len(tour.orders.tasks), calls=only_here)
+        must_send = stop.tx_power_w > 0 and self._scenario.mode == "efficient"
+        yield from self.charging.pause((tour.index + 1) % len(tour.orders.tasks), calls=must_send)
         is_there = saved.docking.docked == stop.poi
         arrived_s = saved.docking.docked_s if is_there else sensors.now
         self._arrive(task, True)
-        if sends := only_here or (is_there and stop.tx_power_w > 0):
+        if sends := must_send or (is_there and stop.tx_power_w > 0):
             self.enter(Activity.SENDING)
             yield from wait_until(sensors, arrived_s + self._scenario.link.tx_duration_s)
         tour.advance(is_there)

@@ -207,11 +207,7 @@ def test_restarts_at_any_moment_lose_nothing(shift):
     simulation, finish = shift(3, WEST + EAST)
     for time_s in range(100, 5000, 97):
         simulation.run(until_s=time_s)
-        names = ["station", *(f"{name}/executor" for name in simulation.executors)]
-        agents = [simulation.station, *simulation.executors.values()]
-        agent, name = agents[time_s % 4], names[time_s % 4]
-        agent.restore(json.loads(json.dumps(agent.state(), allow_nan=False)))
-        simulation.wake(name)
+        simulation.restart([None, *simulation.executors][time_s % 4])
     figures = finish()
     assert figures["on_time"] > 0.95
     assert figures["lowest_charge"] > 0.2

@@ -1,5 +1,6 @@
 """Small scenarios, and ways to run agents on them."""
 
+import json
 import random
 from collections import defaultdict
 from dataclasses import replace
@@ -18,7 +19,7 @@ from dyncov_ros.scenario.poi import Poi
 from dyncov_ros.scenario.robot import Robot
 from dyncov_ros.scenario.scenario import Scenario, Site
 from dyncov_ros.simulation.body import Body
-from dyncov_ros.simulation.simulation import Simulation
+from dyncov_ros.simulation.simulation import Simulation, executor_name
 from dyncov_ros.station.station import Station
 
 SQUARE = [(0, 0), (20, 0), (20, 20), (0, 20)]
@@ -103,6 +104,20 @@ class Watched(Simulation):
 
     def bodies(self, topic, robot=None):
         return [body for _, name, body in self.envelopes[topic] if robot in (None, name)]
+
+    def restart(self, robot=None):
+        """Replace a robot's executor, or else the station, by a new one with its saved state."""
+        base, epoch = self.recorder.record.scenario, round(self.now)
+        if robot:
+            stated = next(each for each in base.robots if each.name == robot)
+            new = Executor(base, stated, VelocityDrive(base, stated, self.travel), True, epoch)
+            name, self.executors[robot] = executor_name(robot), new
+        else:
+            name = "station"
+            new = self.station = Station(base, epoch)
+        new.restore(json.loads(json.dumps(self._agents[name].state(), allow_nan=False)))
+        self._agents[name] = new
+        self.wake(name)
 
     def finish(self):
         self.run()
