@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
+from dyncov_ros.protocol.activity import FOR_CHARGE, Activity
 from dyncov_ros.protocol.messages import MODE_VERBS, Backlog, Cargo, DispatchView, Mode, RobotView
 from dyncov_ros.report.scene import label
 from dyncov_ros.scenario.closure import Closure
@@ -15,21 +16,21 @@ from dyncov_ros.wording import counted, duration, size
 _VERBS = {mode: verb for verb, mode in MODE_VERBS.items()}
 # A report names the stop that the robot is at or will be at next, and the dock that it is on, is
 # leaving or may use. Only the activity tells which. A robot sends as it leaves a stop.
-_DOING = {
-    "driving": "on its way to {place}",
-    "sending": "on its way to {place}",
-    "serving": "at {place}",
-    "skipping": "giving up on {place}",
-    "resting": "waiting; its next stop is {place}",
-    "going to dock": "on its way to {dock}",
-    "docking": "docking at {dock}",
-    "waiting for dock": "waiting for a place at {dock}",
-    "undocking": "leaving {dock}",
-    "off hours": "off duty until the working hours",
-    "charging": "charging at {dock}",
-    "seeking link": "looking for the link",
-    "no pose": "does not know where it is",
-    "no plan": "waiting for orders",
+_DOING: dict[str, str] = {
+    Activity.DRIVING: "on its way to {place}",
+    Activity.SENDING: "on its way to {place}",
+    Activity.SERVING: "at {place}",
+    Activity.SKIPPING: "giving up on {place}",
+    Activity.RESTING: "waiting; its next stop is {place}",
+    Activity.GOING_TO_DOCK: "on its way to {dock}",
+    Activity.DOCKING: "docking at {dock}",
+    Activity.WAITING_FOR_DOCK: "waiting for a place at {dock}",
+    Activity.UNDOCKING: "leaving {dock}",
+    Activity.OFF_HOURS: "off duty until the working hours",
+    Activity.CHARGING: "charging at {dock}",
+    Activity.SEEKING_LINK: "looking for the link",
+    Activity.NO_POSE: "does not know where it is",
+    Activity.NO_PLAN: "waiting for orders",
 }
 
 
@@ -37,7 +38,7 @@ def doing(view: RobotView | None, labels: Mapping[str, str]) -> str:
     """What the robot was doing when it was last heard. `labels` shorten names of places."""
     if not (view and view.heard):
         return "not heard yet"
-    if view.mode in (Mode.PAUSE, Mode.STOP):
+    if view.mode in HELD and not (view.mode is Mode.DOCK and view.activity in FOR_CHARGE):
         return HELD[view.mode]
     names = {"place": view.place or "a stop", "dock": view.dock or "a dock"}
     places = {key: labels.get(name, name) for key, name in names.items()}

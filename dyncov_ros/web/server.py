@@ -99,7 +99,7 @@ class LivePage:
         self._life = secrets.token_hex(4)
         self._state, self._stale_s, self._overview = b"", -math.inf, board.overview
         self._map: tuple[int, asyncio.Future[str]] | None = None
-        self._workers = ThreadPoolExecutor(2)
+        self._workers = ThreadPoolExecutor(4)
         self._closed: Future[None] = Future()
         self._thread = threading.Thread(target=lambda: asyncio.run(self._serve()), daemon=True)
         self._thread.start()

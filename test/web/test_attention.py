@@ -69,6 +69,7 @@ def test_with_every_robot_stopped_none_is_said_to_work_or_take_over():
         ({"activity": "idle", "dock": "charger"}, "idle"),
         ({"activity": "resting"}, "waiting; its next stop is p1"),
         ({"activity": "sending", "mode": Mode.STOP}, "stopped"),
+        ({"activity": "sending", "mode": Mode.DOCK}, "sent to dock"),
     ],
 )
 def test_a_robot_is_said_to_be_only_where_it_is(changes, words):
