@@ -1,0 +1,1 @@
+"""The link between a robot and the station: reports and answers at once, and files behind them."""
