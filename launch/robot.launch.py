@@ -1,26 +1,18 @@
-"""One real robot: its executor, or with `survey` a sweep, and its radio."""
+"""One real robot: its executor, or with `survey` a sweep, its radio and its hop."""
 
-from dyncov_ros.errors import InputError
-from dyncov_ros.nodes.fleet import (
-    Deployment,
-    fleet_nodes,
-    read_defaults,
-    read_overrides,
-)
+from dyncov_ros.nodes.fleet import Deployment, read_overrides, robot_defaults, robot_side
 from dyncov_ros.nodes.launching import (
+    KEY,
     NAMESPACE,
     Arguments,
     argument,
     describe,
     node,
-    share,
     state_dir,
 )
-from dyncov_ros.readers.scenario_file import load_scenario
-from dyncov_ros.readers.travel import travel_on
 from launch import Action, LaunchDescription
 
-_DEFAULTS = read_defaults(share("config", "robot.params.yaml"))
+_DEFAULTS = robot_defaults()
 
 
 def generate_launch_description() -> LaunchDescription:
@@ -28,6 +20,8 @@ def generate_launch_description() -> LaunchDescription:
         argument("scenario", None, "The scenario file, the same as at the station."),
         argument("robot", None, "This robot's name in the scenario."),
         NAMESPACE,
+        argument("station", "", "HOST:PORT where the station listens; empty for one DDS domain."),
+        KEY,
         argument("survey", "", "Drive a sweep and write this CSV, instead of patrolling."),
         argument("state_dir", "", "Keeps state across restarts; by default under ~/.ros."),
         argument("params_file", "", "Your own copy of config/robot.params.yaml."),
@@ -37,13 +31,6 @@ def generate_launch_description() -> LaunchDescription:
 
 
 def _actions(arguments: Arguments) -> list[Action]:
-    path, robot = arguments.scenario_path(), arguments.read("robot", str)
-    scenario = load_scenario(path)
-    # A bad map is reported here, once, and not by a node that is started again and again.
-    travel_on(scenario.site)
-    names = [known.name for known in scenario.robots]
-    if robot not in names:
-        raise InputError(f"robot:={robot}: {path} has only {', '.join(names)}")
     parameters = dict(_DEFAULTS)
     if "params_file" in arguments:
         parameters |= read_overrides(arguments.path("params_file"), _DEFAULTS)
@@ -53,7 +40,10 @@ def _actions(arguments: Arguments) -> list[Action]:
         world="hardware",
         namespace=arguments.namespace(),
         state_dir=state_dir(arguments),
-        survey=arguments.path("survey") if "survey" in arguments else None,
+        survey=arguments.optional_path("survey"),
         robot=parameters,
+        station=arguments.read("station", str),
+        key=arguments.optional_path("key"),
     )
-    return [node(spec) for spec in fleet_nodes(path, scenario, deployment) if spec.robot == robot]
+    specs = robot_side(arguments.scenario_path(), arguments.read("robot", str), deployment)
+    return [node(spec) for spec in specs]

@@ -1,7 +1,8 @@
-"""The station side of a real fleet: station, channel mapper, planner and the live page."""
+"""The station side of a real fleet: station, channel mapper, planner, hop and the live page."""
 
-from dyncov_ros.nodes.fleet import check_files, fleet_nodes
+from dyncov_ros.nodes.fleet import station_side
 from dyncov_ros.nodes.launching import (
+    KEY,
     STATION_ARGUMENTS,
     Arguments,
     argument,
@@ -19,6 +20,9 @@ def generate_launch_description() -> LaunchDescription:
         argument("scenario", None, "The scenario file."),
         argument("state_dir", "", "Keeps state and the event log; by default under ~/.ros."),
         argument("use_sim_time", "false", "Follow /clock, for robots in a simulator of your own."),
+        argument("listen", "", "ADDRESS:PORT for robots to call; empty for one DDS domain."),
+        KEY,
+        argument("alerts", "", "A file of addresses to push alerts to; else DYNCOV_ALERTS."),
         *STATION_ARGUMENTS,
     ]
     return describe(declared, _actions)
@@ -31,7 +35,9 @@ def _actions(arguments: Arguments) -> list[Action]:
         world="hardware",
         state_dir=state_dir(arguments),
         use_sim_time=arguments.read("use_sim_time", bool),
+        listen=arguments.read("listen", str),
+        key=arguments.optional_path("key"),
+        alerts=arguments.optional_path("alerts"),
     )
-    scenario = check_files(path, deployment.plan)
-    nodes = [node(spec) for spec in fleet_nodes(path, scenario, deployment) if not spec.robot]
-    return [*nodes, *rviz(arguments, scenario, deployment)]
+    scenario, specs = station_side(path, deployment)
+    return [*map(node, specs), *rviz(arguments, scenario, deployment)]

@@ -12,7 +12,7 @@ import traceback
 from collections.abc import Iterator, Sequence
 from importlib import import_module
 from types import FrameType
-from typing import Any
+from typing import Any, TextIO, cast
 
 from dyncov_ros.errors import DyncovError
 from dyncov_ros.version import __version__
@@ -25,6 +25,8 @@ _VERBS = {
     "export": "write a plan as Nav2 waypoints or GeoJSON",
     "simulate": "run the mission without ROS",
     "run": "run the mission as ROS 2 nodes",
+    "station": "run the station of a real fleet",
+    "robot": "run one real robot",
     "report": "write the report of a real mission from its state folder",
     "analyze": "size a fleet before deployment",
     "doctor": "check what is installed and what is missing",
@@ -92,6 +94,48 @@ def _reliable_ctrl_c() -> Iterator[None]:
         sys.unraisablehook = usual
 
 
+class _Unfailing:
+    """A stream whose reader may leave, as `head` does, while the command goes on to its files."""
+
+    def __init__(self, stream: TextIO) -> None:
+        self._stream = stream
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._stream, name)
+
+    def write(self, text: str) -> int:
+        with self._bearing_a_closed_pipe():
+            self._stream.write(text)
+        return len(text)
+
+    def flush(self) -> None:
+        with self._bearing_a_closed_pipe():
+            self._stream.flush()
+
+    @contextlib.contextmanager
+    def _bearing_a_closed_pipe(self) -> Iterator[None]:
+        try:
+            yield
+        except BrokenPipeError:
+            # Python flushes the stream once more as it exits.
+            with open(os.devnull, "w") as nowhere:  # noqa: PTH123
+                os.dup2(nowhere.fileno(), self._stream.fileno())
+
+
+@contextlib.contextmanager
+def _unfailing_output() -> Iterator[None]:
+    """A stream that was closed before the start is None, which `print` bears with."""
+    out, errors = (
+        cast(TextIO, stream and _Unfailing(stream)) for stream in (sys.stdout, sys.stderr)
+    )
+    with contextlib.redirect_stdout(out), contextlib.redirect_stderr(errors):
+        try:
+            yield
+        finally:
+            for stream in filter(None, (out, errors)):
+                stream.flush()
+
+
 def _parser(verb: str | None) -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(prog="dyncov", description="Plan and run robot patrols.")
     parser.add_argument("--version", action="version", version=__version__)
@@ -111,6 +155,11 @@ def main(argv: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         # A POI's name may have letters that the terminal's encoding lacks.
         sys.stdout.reconfigure(errors="backslashreplace")
+    with _unfailing_output():
+        return _run(words)
+
+
+def _run(words: Sequence[str]) -> int:
     handler = _Console()
     log = logging.getLogger("dyncov_ros")
     log.addHandler(handler)

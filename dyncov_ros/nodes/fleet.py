@@ -1,6 +1,6 @@
 """Which nodes a scenario needs, and with what settings.
 
-The launch files and `dyncov run` both start from here.
+The launch files and the commands `run`, `station` and `robot` all start from here.
 """
 
 import atexit
@@ -10,14 +10,18 @@ import re
 import secrets
 import shutil
 import tempfile
-from collections.abc import Iterator, Mapping
+import zlib
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Literal
 
 import yaml
 
-from dyncov_ros.errors import InputError
+from dyncov_ros.errors import DyncovError, InputError
+from dyncov_ros.hop.address import HostPort
+from dyncov_ros.nodes.isolation import LOCAL_DISCOVERY, radio_environment
+from dyncov_ros.nodes.processes import NodeSpec, Parameters, Role
 from dyncov_ros.protocol.agent import Address, Topic
 from dyncov_ros.protocol.results import results_folder
 from dyncov_ros.readers.scalars import parse_scalar
@@ -27,45 +31,22 @@ from dyncov_ros.readers.yaml_file import read_yaml
 from dyncov_ros.scenario.scenario import Scenario
 from dyncov_ros.wording import error_at, quoted, suggestion
 
-Parameters = Mapping[str, str | int | float | bool]
-_Role = Literal["essential", "finishes", "respawns"]
 # Fast DDS looks for 32 participants on localhost. Six are other nodes, and one is left spare.
 _MOST_SIMULATED_ROBOTS = 25
 _NAMESPACE = re.compile(r"([A-Za-z_]\w*(/[A-Za-z_]\w*)*)?", re.ASCII)
 _TOKEN_VARIABLE = "DYNCOV_WEB_TOKEN"
-_NOUNS = {bool: "true or false", float: "a number", str: "text"}
+_ALERTS = "DYNCOV_ALERTS"
+NOUNS = {bool: "true or false", float: "a number", str: "text"}
 _CAMERA_DISTANCE_PER_SIDE = 1.5
-
-
-@dataclass(frozen=True)
-class NodeSpec:
-    """`executable` is also the node's name.
-
-    A node that `respawns` is started again when it ends. The end of any other ends the whole
-    launch, and is a failure unless its `role` is that it `finishes`.
-    """
-
-    executable: str
-    parameters: Parameters
-    role: _Role = "essential"
-    fleet: str = ""
-    robot: str = ""
-    remappings: Mapping[str, str] = field(default_factory=dict)
-    environment: Mapping[str, str] = field(default_factory=dict)
-
-    @property
-    def name(self) -> str:
-        """Within the fleet, such as `planner` or `r1/executor`."""
-        return f"{self.robot}/{self.executable}".lstrip("/")
-
-    @property
-    def namespace(self) -> str:
-        return f"{self.fleet}/{self.robot}".strip("/")
 
 
 @dataclass(frozen=True, kw_only=True)
 class Deployment:
-    """Where and how the fleet runs. `robot` holds parameters for every executor."""
+    """Where and how the fleet runs. `robot` holds parameters for every executor.
+
+    With a `key`, reports cross by the hop, from robots that call `station` to a station that is to
+    `listen` there. Without one, the fleet is one DDS domain.
+    """
 
     world: Literal["kinematic", "gazebo", "hardware"] = "kinematic"
     namespace: str = ""
@@ -81,8 +62,12 @@ class Deployment:
     web: int | None = None
     web_address: str = "127.0.0.1"
     open_browser: bool = False
+    alerts: Path | None = None
     survey: Path | None = None
     robot: Parameters = field(default_factory=dict)
+    listen: str = ""
+    station: str = ""
+    key: Path | None = None
 
     def __post_init__(self) -> None:
         if not _NAMESPACE.fullmatch(self.namespace):
@@ -93,6 +78,13 @@ class Deployment:
         for name in ("hours", "periods", "speed"):
             if not 0 <= (getattr(self, name) or 0) < math.inf:
                 raise InputError(f"{name}: must be 0 or more, not {getattr(self, name)}")
+        for name in ("listen", "station"):
+            if address := getattr(self, name):
+                HostPort.parse(name, address)
+                if not self.key:
+                    raise InputError(f"{name}: needs key, a file that station and robots all hold")
+        if self.key and not (self.listen or self.station):
+            raise InputError("key: needs listen at the station, or station on a robot")
 
     @property
     def on_sim_time(self) -> bool:
@@ -126,12 +118,48 @@ def fleet_nodes(path: Path, scenario: Scenario, deployment: Deployment) -> list[
         "lockstep": deployment.lockstep and deployment.world == "kinematic",
         "use_sim_time": deployment.on_sim_time,
     }
+    if deployment.world == "gazebo" and not deployment.state_dir:
+        # Photos wait there on their way to the station.
+        deployment = replace(deployment, state_dir=scratch_folder())
     nodes = [*_station_nodes(common, deployment)]
-    if simulated:
-        nodes += _simulation_nodes(common, deployment)
     for robot in scenario.robots:
         nodes += _robot_nodes(common, deployment, robot.name)
+    if simulated:
+        nodes += _simulation_nodes(common, deployment)
+    else:
+        nodes = _linked([*nodes, *_hop_nodes(common, deployment, scenario)], deployment)
     return [replace(node, fleet=deployment.namespace) for node in nodes]
+
+
+def station_side(path: Path, deployment: Deployment) -> tuple[Scenario, list[NodeSpec]]:
+    """The scenario and the nodes of a real station, once all that they will read is checked."""
+    from dyncov_ros.station.alert_receivers import read_receivers
+
+    scenario = check_files(path, deployment.plan)
+    read_receivers(deployment.alerts)
+    _check_key(deployment)
+    if deployment.listen:
+        HostPort.parse("listen", deployment.listen).listen().close()
+    return scenario, [spec for spec in fleet_nodes(path, scenario, deployment) if not spec.robot]
+
+
+def robot_side(path: Path, robot: str, deployment: Deployment) -> list[NodeSpec]:
+    """The nodes of one real robot."""
+    scenario = load_scenario(path)
+    # A bad map is reported here, once, and not by a node that is started again and again.
+    travel_on(scenario.site)
+    names = [known.name for known in scenario.robots]
+    if robot not in names:
+        raise InputError(f"robot {quoted(robot)}: {path} has only {', '.join(names)}")
+    _check_key(deployment)
+    return [spec for spec in fleet_nodes(path, scenario, deployment) if spec.robot == robot]
+
+
+def default_state_dir(path: Path) -> Path:
+    """A folder of this scenario's own, since two files may have the same name."""
+    scenario = path.resolve()
+    name = f"{scenario.stem}-{zlib.crc32(bytes(scenario)):08x}"
+    return Path(os.environ.get("ROS_HOME") or Path.home() / ".ros", "dyncov_ros", name)
 
 
 def simulated_topics(scenario: Scenario, deployment: Deployment) -> list[str]:
@@ -148,9 +176,10 @@ def scratch_folder() -> Path:
 
 
 def _station_nodes(common: Parameters, deployment: Deployment) -> Iterator[NodeSpec]:
-    role: _Role = "respawns" if deployment.world == "hardware" else "essential"
+    role: Role = "respawns" if deployment.world == "hardware" else "essential"
     persistent = {**common, "state_dir": _absolute(deployment.state_dir)}
     serving = deployment.web is not None
+    alerting = deployment.alerts or (deployment.world == "hardware" and os.environ.get(_ALERTS))
     # The page links to a report of the mission so far, which needs an event log.
     record = {
         "record_dir": _absolute(deployment.state_dir or (scratch_folder() if serving else None))
@@ -160,12 +189,13 @@ def _station_nodes(common: Parameters, deployment: Deployment) -> Iterator[NodeS
     yield NodeSpec("channel_mapper", persistent, role)
     yield NodeSpec("planner", {**persistent, "plan": _absolute(deployment.plan)}, role)
     yield NodeSpec("station", {**persistent, **record}, role)
-    if deployment.web is not None:
-        server: Parameters = {"port": deployment.web, "address": deployment.web_address}
+    if serving or alerting:
+        server: Parameters = {"port": deployment.web or 0, "address": deployment.web_address}
         # Chosen here, so that an open page outlives a restart of the node.
         token = {_TOKEN_VARIABLE: os.environ.get(_TOKEN_VARIABLE) or secrets.token_urlsafe(24)}
         parameters = {**common, "lockstep": False, **record, **server}
-        parameters["open_browser"] = deployment.open_browser
+        parameters |= {"page": serving, "open_browser": deployment.open_browser}
+        parameters["alerts"] = _absolute(deployment.alerts)
         yield NodeSpec("web", parameters, "respawns", environment=token)
 
 
@@ -173,6 +203,8 @@ def _simulation_nodes(common: Parameters, deployment: Deployment) -> Iterator[No
     watched = deployment.web is not None
     speed = float(watched) if deployment.speed is None else deployment.speed
     motion: Parameters = {"motion": deployment.world, "speed": speed}
+    if deployment.world == "gazebo":
+        motion = {**motion, "state_dir": _absolute(deployment.state_dir)}
     yield NodeSpec("simulator", {**common, **motion, "use_sim_time": deployment.world == "gazebo"})
     results: Parameters = {
         "periods": deployment.periods,
@@ -186,7 +218,7 @@ def _simulation_nodes(common: Parameters, deployment: Deployment) -> Iterator[No
 def _robot_nodes(common: Parameters, deployment: Deployment, robot: str) -> Iterator[NodeSpec]:
     radio = "topic" if deployment.world == "hardware" else "simulated"
     own = {**common, "radio": radio, **deployment.robot}
-    role: _Role = "essential" if deployment.world == "kinematic" else "respawns"
+    role: Role = "essential" if deployment.world == "kinematic" else "respawns"
     # Nav2 moves tf into each robot's namespace.
     base = str(own.get("base_namespace", ""))
     prefix = base and f"/{base.strip('/')}/".replace("//", "/")
@@ -196,18 +228,65 @@ def _robot_nodes(common: Parameters, deployment: Deployment, robot: str) -> Iter
         yield NodeSpec("surveyor", parameters, "finishes", robot=robot, remappings=tf)
     else:
         parameters = {**own, "state_dir": _absolute(deployment.state_dir)}
+        if deployment.world == "gazebo":
+            parameters["camera"] = True
         yield NodeSpec("executor", parameters, role, robot=robot, remappings=tf)
     if own["radio"] == "iw":
         yield NodeSpec("iw_radio", {**own, "surveying": bool(deployment.survey)}, role, robot=robot)
+
+
+def _hop_nodes(
+    common: Parameters, deployment: Deployment, scenario: Scenario
+) -> Iterator[NodeSpec]:
+    """In one DDS domain they carry only files, so a patrol that makes none needs no such node."""
+    if deployment.survey or not (deployment.key or scenario.has_results):
+        return
+    files = {"state_dir": _absolute(deployment.state_dir), "key": _absolute(deployment.key)}
+    shared = {**common, **files}
+    yield NodeSpec("station_hop", {**shared, "listen": deployment.listen}, "respawns")
+    calling = {**shared, "station": deployment.station}
+    calling["use_sim_time"] = deployment.robot.get("use_sim_time", common["use_sim_time"])
+    for robot in scenario.robots:
+        yield NodeSpec("robot_hop", calling, "respawns", robot=robot.name)
+
+
+def _linked(nodes: list[NodeSpec], deployment: Deployment) -> list[NodeSpec]:
+    """With the hop, DDS is kept off the radio. Without, it is set up to bear with one."""
+    if deployment.key:
+        # A robot's base may be another host, so only the station can be confined unasked.
+        at_station, on_robot = LOCAL_DISCOVERY, {}
+    else:
+        at_station = on_robot = radio_environment(scratch_folder())
+    return [
+        replace(node, environment={**(on_robot if node.robot else at_station), **node.environment})
+        for node in nodes
+    ]
+
+
+def _check_key(deployment: Deployment) -> None:
+    if deployment.key:
+        from dyncov_ros.hop.session import read_key
+
+        read_key(deployment.key)
 
 
 def _absolute(path: Path | None) -> str:
     return str(path.absolute()) if path else ""
 
 
-def read_defaults(path: Path) -> Parameters:
+def shared_file(name: str) -> Path:
+    """A file of config/ or resource/, in a checkout or where pip or colcon has installed it."""
+    package = Path(__file__).parents[1]
+    for folder in (package.parent, *(prefix / "share/dyncov_ros" for prefix in package.parents)):
+        if (folder / name).is_file():
+            return folder / name
+    raise DyncovError(f"{name} is missing beside {package}: install the package again")
+
+
+def robot_defaults() -> Parameters:
     """Our robot.params.yaml, which also fixes each parameter's name and type."""
-    return dict(yaml.safe_load(path.read_bytes())["/**"]["ros__parameters"])
+    document = yaml.safe_load(shared_file("config/robot.params.yaml").read_bytes())
+    return dict(document["/**"]["ros__parameters"])
 
 
 def read_overrides(path: Path, defaults: Parameters) -> Parameters:
@@ -225,18 +304,20 @@ def read_overrides(path: Path, defaults: Parameters) -> Parameters:
         kind = type(defaults[name])
         values[name] = parse_scalar(kind, node.value) if isinstance(node.value, str) else None
         if values[name] is None:
-            raise error_at(path, node.line, f"{name}: must be {_NOUNS[kind]}")
+            raise error_at(path, node.line, f"{name}: must be {NOUNS[kind]}")
     return values
 
 
-def aimed_layout(layout: Path, scenario: Scenario) -> str:
-    """The RViz layout, with its camera on the scenario."""
+def rviz_layout(scenario: Scenario) -> Path:
+    """A copy of our RViz layout, with its camera on the scenario."""
     from dyncov_ros.channel.grid import Grid
 
-    document = yaml.safe_load(layout.read_bytes())
+    document = yaml.safe_load(shared_file("resource/dyncov.rviz").read_bytes())
     left, right, bottom, top = Grid.around(scenario).extent
     document["Visualization Manager"]["Views"]["Current"] |= {
         "Distance": _CAMERA_DISTANCE_PER_SIDE * max(right - left, top - bottom),
         "Focal Point": {"X": (left + right) / 2, "Y": (bottom + top) / 2, "Z": 0},
     }
-    return yaml.safe_dump(document, sort_keys=False)
+    path = scratch_folder() / "dyncov.rviz"
+    path.write_text(yaml.safe_dump(document, sort_keys=False))
+    return path

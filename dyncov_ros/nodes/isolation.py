@@ -1,4 +1,4 @@
-"""Keeping a simulation apart from every other mission, real or simulated.
+"""Whom DDS may find: a simulation nobody else, and a fleet in one domain its robots, patiently.
 
 Run as a program, this prints a topic that shows a mission or a robot in its domain, if any does.
 """
@@ -39,6 +39,39 @@ _THIS_HOST_ONLY = """<?xml version="1.0" encoding="UTF-8"?>
   </participant>
 </profiles>
 """
+# After the usual lease of 20 s, a robot that comes back into reach has to be discovered anew, which
+# takes half a minute on a slow link. A message beyond one IP packet is lost with any of its parts.
+_OVER_A_RADIO = """<?xml version="1.0" encoding="UTF-8"?>
+<profiles xmlns="http://www.eprosima.com">
+  <participant profile_name="over_a_radio" is_default_profile="true">
+    <rtps>
+      <builtin><discovery_config>
+        <leaseDuration><sec>3600</sec></leaseDuration>
+      </discovery_config></builtin>
+      <propertiesPolicy><properties>
+        <property><name>fastdds.max_message_size</name><value>1400</value></property>
+      </properties></propertiesPolicy>
+    </rtps>
+  </participant>
+</profiles>
+"""
+# Humble ignores this. Its own variable would hide the nodes from every tool that lacks it.
+LOCAL_DISCOVERY: Mapping[str, str] = {"ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST"}
+
+
+def radio_environment(folder: Path) -> Mapping[str, str]:
+    """Variables for Fast DDS across a radio, unless the user has a profile of their own."""
+    named = any(os.environ.get(f"{dds}_DEFAULT_PROFILES_FILE") for dds in ("FASTDDS", "FASTRTPS"))
+    if named or any(Path().glob("DEFAULT_FAST*_PROFILES.xml")):
+        return {}
+    return _profile_environment(folder / "over_a_radio.xml", _OVER_A_RADIO)
+
+
+def _profile_environment(path: Path, profile: str) -> dict[str, str]:
+    path.write_text(profile)
+    # Fast DDS 3 renamed the variable, and warns of the old one.
+    old = os.environ.get("ROS_DISTRO") in ("humble", "iron", "jazzy")
+    return {f"{'FASTRTPS' if old else 'FASTDDS'}_DEFAULT_PROFILES_FILE": str(path)}
 
 
 @contextlib.contextmanager
@@ -54,11 +87,7 @@ def simulation_environment(
     if os.environ.get("RMW_IMPLEMENTATION", MIDDLEWARE) not in ("", MIDDLEWARE):
         _log.warning("simulations keep to this machine by using RMW_IMPLEMENTATION=%s", MIDDLEWARE)
     with tempfile.TemporaryDirectory(prefix="dyncov_") as folder:
-        profile = Path(folder, "this_host_only.xml")
-        profile.write_text(_THIS_HOST_ONLY)
-        # Fast DDS 3 renamed the variable, and warns of the old one.
-        old = os.environ.get("ROS_DISTRO") in ("humble", "iron", "jazzy")
-        confined = {f"{'FASTRTPS' if old else 'FASTDDS'}_DEFAULT_PROFILES_FILE": str(profile)}
+        confined = _profile_environment(Path(folder, "this_host_only.xml"), _THIS_HOST_ONLY)
         if wanted is not None:
             with claim("simulation", wanted) as granted:
                 environment = local_environment(wanted) | confined

@@ -3,7 +3,6 @@
 import atexit
 import contextlib
 import os
-import zlib
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, TypeVar
@@ -19,16 +18,14 @@ from launch.actions import (
 from launch_ros.actions import Node
 
 from dyncov_ros.errors import DyncovError, InputError
-from dyncov_ros.files import write_atomically
 from dyncov_ros.nodes.fleet import (
     Deployment,
-    NodeSpec,
-    aimed_layout,
-    scratch_folder,
+    default_state_dir,
+    rviz_layout,
     simulated_topics,
 )
 from dyncov_ros.nodes.isolation import simulation_environment
-from dyncov_ros.nodes.processes import RESPAWN_DELAY_S
+from dyncov_ros.nodes.processes import RESPAWN_DELAY_S, NodeSpec
 from dyncov_ros.scenario.scenario import Scenario
 from launch import Action, LaunchContext, LaunchDescription
 
@@ -57,6 +54,9 @@ class Arguments:
     def path(self, name: str) -> Path:
         return Path(self._values[name]).expanduser()
 
+    def optional_path(self, name: str) -> Path | None:
+        return self.path(name) if name in self else None
+
     def namespace(self) -> str:
         return self.read("namespace", str).strip("/")
 
@@ -76,6 +76,7 @@ def argument(name: str, default: str | None, description: str) -> Action:
 
 
 NAMESPACE = argument("namespace", "", "Puts the whole fleet in this namespace, on every machine.")
+KEY = argument("key", "", "A file of 32 bytes or more, which the station and the robots all hold.")
 STATION_ARGUMENTS = (
     NAMESPACE,
     argument("plan", "", "Start from this plan, which dyncov plan wrote."),
@@ -103,7 +104,7 @@ def station_deployment(arguments: Arguments, **settings: Any) -> Deployment:
     """What STATION_ARGUMENTS say."""
     return Deployment(
         namespace=arguments.namespace(),
-        plan=arguments.path("plan") if "plan" in arguments else None,
+        plan=arguments.optional_path("plan"),
         web=arguments.read("web", int) if "web" in arguments else None,
         web_address=arguments.read("web_address", str),
         **settings,
@@ -137,12 +138,9 @@ def isolate(scenario: Scenario, deployment: Deployment) -> list[Action]:
 
 
 def state_dir(arguments: Arguments) -> Path:
-    """By default a folder of this scenario's own, since two files may have the same name."""
     if "state_dir" in arguments:
         return arguments.path("state_dir")
-    scenario = arguments.scenario_path().resolve()
-    name = f"{scenario.stem}-{zlib.crc32(bytes(scenario)):08x}"
-    return Path(os.environ.get("ROS_HOME") or Path.home() / ".ros", "dyncov_ros", name)
+    return default_state_dir(arguments.scenario_path())
 
 
 def end_launch(name: str, may_finish: bool = False) -> Callable[[Any, LaunchContext], Any]:
@@ -189,14 +187,12 @@ def rviz(arguments: Arguments, scenario: Scenario, deployment: Deployment) -> li
     if not arguments.read("rviz", bool):
         return []
     require_package("rviz2")
-    layout = scratch_folder() / "dyncov.rviz"
-    write_atomically(layout, aimed_layout(share("resource", layout.name), scenario))
     return [
         Node(
             package="rviz2",
             executable="rviz2",
             namespace=deployment.namespace or None,
-            arguments=["-d", str(layout)],
+            arguments=["-d", str(rviz_layout(scenario))],
             parameters=[{"use_sim_time": deployment.on_sim_time}],
         )
     ]

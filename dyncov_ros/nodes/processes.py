@@ -12,16 +12,16 @@ import sys
 import tempfile
 import time
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any, Literal
 
 import yaml
 
-from dyncov_ros.errors import DyncovError
+from dyncov_ros.errors import DyncovError, InputError
 
-if TYPE_CHECKING:
-    from dyncov_ros.nodes.fleet import NodeSpec
-
+Parameters = Mapping[str, str | int | float | bool]
+Role = Literal["essential", "finishes", "respawns"]
 _log = logging.getLogger(__name__)
 RESPAWN_DELAY_S = 5.0
 _POLL_S = 0.05
@@ -36,6 +36,32 @@ _REACHING_OUT = (
     *("ROS_STATIC_PEERS", "ROS_DISCOVERY_SERVER", "ROS_SUPER_CLIENT", "ROS2_EASY_MODE"),
     *("ROS_LOCALHOST_ONLY", "FASTDDS_", "FASTRTPS_", "RMW_FASTRTPS_", "CYCLONEDDS_URI", "ZENOH_"),
 )
+
+
+@dataclass(frozen=True)
+class NodeSpec:
+    """`executable` is also the node's name.
+
+    A node that `respawns` is started again when it ends. The end of any other ends the whole
+    launch, and is a failure unless its `role` is that it `finishes`.
+    """
+
+    executable: str
+    parameters: Parameters
+    role: Role = "essential"
+    fleet: str = ""
+    robot: str = ""
+    remappings: Mapping[str, str] = field(default_factory=dict)
+    environment: Mapping[str, str] = field(default_factory=dict)
+
+    @property
+    def name(self) -> str:
+        """Within the fleet, such as `planner` or `r1/executor`."""
+        return f"{self.robot}/{self.executable}".lstrip("/")
+
+    @property
+    def namespace(self) -> str:
+        return f"{self.fleet}/{self.robot}".strip("/")
 
 
 @contextlib.contextmanager
@@ -90,7 +116,7 @@ def python_command(module: str) -> list[str]:
     return [sys.executable, *(["-P"] if safe else []), "-m", module]
 
 
-def node_command(spec: "NodeSpec", folder: Path) -> list[str]:
+def node_command(spec: NodeSpec, folder: Path) -> list[str]:
     """A node's command line. Its parameters go into a file in `folder`, to keep their types."""
     file = folder / f"{spec.name.replace('/', '.')}.yaml"
     lines = (f"    {name}: {_scalar(value)}\n" for name, value in spec.parameters.items())
@@ -135,9 +161,13 @@ def stop(processes: Sequence[subprocess.Popen[bytes]]) -> None:
 
 
 def run_until_one_ends(
-    specs: Sequence["NodeSpec"], environment: Mapping[str, str]
-) -> tuple["NodeSpec", int]:
-    """Run the nodes until one ends that does not respawn, and return it with its exit status."""
+    specs: Sequence[NodeSpec], environment: Mapping[str, str], trial_s: float = 0.0
+) -> tuple[NodeSpec, int]:
+    """Run the nodes until one ends that does not respawn, and return it with its exit status.
+
+    Nor does one that refuses its input within the first `trial_s`: it would only do so again.
+    """
+    trial_ends_at = time.monotonic() + trial_s
     running: dict[str, subprocess.Popen[bytes]] = {}
     due_at = {spec.name: 0.0 for spec in specs}
     environment = {"RCUTILS_CONSOLE_OUTPUT_FORMAT": "{message}", **environment}
@@ -150,7 +180,9 @@ def run_until_one_ends(
                             command = node_command(spec, Path(folder))
                             running[spec.name] = start(command, {**environment, **spec.environment})
                     elif (status := running[spec.name].poll()) is not None:
-                        if spec.role != "respawns":
+                        on_trial = time.monotonic() < trial_ends_at
+                        refused = on_trial and status == InputError.exit_status
+                        if spec.role != "respawns" or refused:
                             return spec, status
                         _log.warning("the node %s has ended, and is started again", spec.name)
                         del running[spec.name]

@@ -8,13 +8,13 @@ from support.ros import ROOT
 from dyncov_ros.errors import InputError
 from dyncov_ros.nodes.fleet import (
     Deployment,
-    aimed_layout,
     fleet_nodes,
-    read_defaults,
     read_overrides,
+    robot_defaults,
+    rviz_layout,
 )
 
-DEFAULTS = read_defaults(ROOT / "config/robot.params.yaml")
+DEFAULTS = robot_defaults()
 
 
 def nodes_of(robots=1, **deployment):
@@ -93,6 +93,6 @@ def test_our_parameter_file_is_a_valid_copy_of_itself():
 
 
 def test_rviz_looks_at_the_scenario():
-    layout = yaml.safe_load(aimed_layout(ROOT / "resource/dyncov.rviz", scenario()))
+    layout = yaml.safe_load(rviz_layout(scenario()).read_text())
     view = layout["Visualization Manager"]["Views"]["Current"]
     assert (view["Focal Point"]["X"], view["Focal Point"]["Y"]) == pytest.approx((20, 20))
