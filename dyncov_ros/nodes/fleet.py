@@ -252,11 +252,9 @@ def _hop_nodes(
 
 def _linked(nodes: list[NodeSpec], deployment: Deployment) -> list[NodeSpec]:
     """With the hop, DDS is kept off the radio. Without, it is set up to bear with one."""
-    if deployment.key:
-        # A robot's base may be another host, so only the station can be confined unasked.
-        at_station, on_robot = LOCAL_DISCOVERY, {}
-    else:
-        at_station = on_robot = radio_environment(scratch_folder())
+    # A robot's base may be another host, so only the station can be confined unasked.
+    on_robot = {} if deployment.key else radio_environment(scratch_folder())
+    at_station = LOCAL_DISCOVERY if deployment.key else on_robot
     return [
         replace(node, environment={**(on_robot if node.robot else at_station), **node.environment})
         for node in nodes

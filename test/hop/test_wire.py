@@ -1,31 +1,40 @@
 import dataclasses
 import enum
+import math
+import random
 import typing
 import zlib
 
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
 from dyncov_ros.hop import wire
 from dyncov_ros.hop.channel import FRAGMENT_BYTES
 from dyncov_ros.protocol.documents import field_types
 from dyncov_ros.protocol.messages import Ack, Report
+from dyncov_ros.scenario.closure import Closure
 
 
-def values_of(kind):
-    """Unlike `from_type`, this also varies the fields that have defaults."""
+SCALARS = {
+    bool: [False, True],
+    int: [0, 1, -1, 127, 128, -(2**63), 2**64 - 1],
+    float: [0.0, -1.0, 0.1, 1e300, math.inf],
+    str: ["", "p1", "Tür " * 50],
+    Closure: [Closure(name="spill", polygon=((0.0, 0.0), (4.0, 0.0), (4.0, 4.0)))],
+}
+
+
+def any_of(kind, chance):
     arguments = typing.get_args(kind)
+    if kind in SCALARS:
+        return chance.choice(SCALARS[kind])
     if dataclasses.is_dataclass(kind):
-        return st.builds(kind, **{name: values_of(k) for name, k in field_types(kind).items()})
-    if ... in arguments:
-        return st.lists(values_of(arguments[0]), max_size=2).map(tuple)
+        return kind(**{name: any_of(hint, chance) for name, hint in field_types(kind).items()})
     if typing.get_origin(kind) is tuple:
-        return st.tuples(*map(values_of, arguments))
+        kinds = arguments[:1] * chance.randrange(3) if ... in arguments else arguments
+        return tuple(any_of(item, chance) for item in kinds)
     if type(None) in arguments:
-        return st.none() | values_of(arguments[0])
-    bounded = {float: st.floats(allow_nan=False), int: st.integers(-(2**63), 2**64)}
-    return bounded[kind] if kind in bounded else st.from_type(kind)
+        return chance.choice([None, any_of(arguments[0], chance)])
+    return chance.choice(arguments or list(kind))
 
 
 def deflated(plain):
@@ -33,24 +42,28 @@ def deflated(plain):
     return deflater.compress(plain) + deflater.flush()
 
 
-@settings(max_examples=30)
-@given(values_of(Report) | values_of(Ack))
-def test_a_message_comes_back_as_it_was_and_a_part_of_it_does_not(message):
-    data = wire.encode(message)
-    assert wire.decode(type(message), data) == message
-    plain = zlib.decompress(data, -15)
-    for spoilt in (data[:-1], data + b"\0", deflated(plain[:-1]), deflated(plain + b"\0")):
-        with pytest.raises(wire.WireError):
-            wire.decode(type(message), spoilt)
+@pytest.mark.parametrize("kind", [Report, Ack])
+def test_a_message_comes_back_as_it_was_and_a_part_of_it_does_not(kind):
+    for seed in range(50):
+        message = any_of(kind, random.Random(seed))
+        data = wire.encode(message)
+        assert wire.decode(kind, data) == message
+        plain = zlib.decompress(data, -15)
+        for spoilt in (data[:-1], data + b"\0", deflated(plain[:-1]), deflated(plain + b"\0")):
+            with pytest.raises(wire.WireError):
+                wire.decode(kind, spoilt)
 
 
-@given(st.binary(max_size=80))
-def test_any_bytes_are_a_message_or_are_refused(plain):
-    try:
-        message = wire.decode(Ack, deflated(plain))
-    except wire.WireError:
-        return
-    assert isinstance(message, Ack)
+def test_changed_bytes_are_a_message_or_are_refused():
+    chance, refused = random.Random(0), 0
+    for _ in range(300):
+        plain = bytearray(zlib.decompress(wire.encode(any_of(Ack, chance)), -15))
+        plain[chance.randrange(len(plain))] = chance.randrange(256)
+        try:
+            assert isinstance(wire.decode(Ack, deflated(plain)), Ack)
+        except wire.WireError:
+            refused += 1
+    assert 0 < refused < 300
 
 
 def test_sizes_are_bounded_both_ways():
