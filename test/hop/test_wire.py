@@ -13,7 +13,6 @@ from dyncov_ros.protocol.documents import field_types
 from dyncov_ros.protocol.messages import Ack, Report
 from dyncov_ros.scenario.closure import Closure
 
-
 SCALARS = {
     bool: [False, True],
     int: [0, 1, -1, 127, 128, -(2**63), 2**64 - 1],
