@@ -38,6 +38,7 @@ pois:
   - {name: e4, x: 55, y: -20, growth_rate: 1}
 simulation:
   seed: 2
+  network: {delay_s: 0.05, loss: 0.05, reconnect_s: 2}
   channel: {gain_at_1m_db: -25, path_loss_exponent: 2.2, shadowing_db: 4, decorrelation_m: 25, multipath_db: 2}
   shadows:
     - {x: 65, y: 10, radius_m: 25, loss_db: 12}

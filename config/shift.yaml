@@ -43,6 +43,7 @@ pois:
   - {name: switchgear, x: 36, y: 18, visit_s: 15, yaw_rad: 1.57}
 simulation:
   seed: 1
+  network: {delay_s: 0.05, loss: 0.05, reconnect_s: 2}
   channel: {gain_at_1m_db: -35, path_loss_exponent: 2.3, shadowing_db: 4, decorrelation_m: 12, multipath_db: 2}
   dock_faults:
     - {dock: charger, fault: dead, from_s: 15000, until_s: 15900}

@@ -40,5 +40,6 @@ pois:
   - {name: chargers, x: 16, y: 10.5, growth_rate: 0.5}
 simulation:
   seed: 1
+  network: {delay_s: 0.05, loss: 0.05, reconnect_s: 2}
   collisions: true
   channel: {gain_at_1m_db: -35, path_loss_exponent: 2.4, shadowing_db: 4, decorrelation_m: 3, multipath_db: 3}

@@ -58,3 +58,4 @@ pois:                        # or a file: CSV, .xlsx, Nav2 waypoints, GPX, KML a
 
 simulation:                  # the truth, hidden from the planner
   seed: 0
+  network: {delay_s: 0.05, loss: 0.05, reconnect_s: 2}   # each way; after a time out of reach
