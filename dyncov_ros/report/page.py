@@ -46,13 +46,7 @@ def render_report(record: MissionRecord, travel: Travel) -> str:
     return page.render(
         record=record,
         revisits=revisit_charts(record),
-        gallery=Gallery.embedded(
-            record.observations,
-            record.scenario.actions,
-            record.clock,
-            record.duration_s,
-            record.results,
-        ),
+        gallery=_gallery(record),
         story=Story(record),
         delays=delay_charts(record),
         charges=charge_charts(record),
@@ -66,6 +60,15 @@ def render_report(record: MissionRecord, travel: Travel) -> str:
         script=script,
         script_hash=script_hash,
     )
+
+
+def _gallery(record: MissionRecord) -> Gallery:
+    # A simulation only counts most results' bytes, and has nothing to show of those.
+    shown = [
+        seen for seen in record.observations if seen.file or seen.text or seen.value is not None
+    ]
+    actions = record.scenario.actions
+    return Gallery.embedded(shown, actions, record.clock, record.duration_s, record.results)
 
 
 def inline_script(package: str, *names: str) -> tuple[str, str]:

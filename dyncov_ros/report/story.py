@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 from dyncov_ros.protocol.messages import Incident
@@ -131,8 +131,10 @@ class Story:
                 # An incident that was over before the span may still have left its mark on it.
                 known.setdefault(_identity(breach.incident), breach.incident)
                 effects[_identity(breach.incident)].append(breach)
+        runs = _runs(sorted(known.values(), key=lambda incident: incident.from_s))
+        caused = [[breach for each in run for breach in effects[_identity(each)]] for run in runs]
         return [
-            *(self._of_incident(incident, effects[key]) for key, incident in known.items()),
+            *map(self._of_incident, map(_as_one, runs), caused),
             *map(self._of_breaches, _episodes(alone)),
             *map(self._of_alert, record.alerts),
         ]
@@ -182,6 +184,31 @@ class Story:
 
 def sentence(words: str) -> str:
     return f"{words[:1].upper()}{words[1:]}."
+
+
+def _runs(incidents: Sequence[Incident]) -> list[list[Incident]]:
+    """Each on its own, but for work that fails at several POIs at once, as with a broken camera."""
+    runs: list[list[Incident]] = []
+    failing: list[Incident] = []
+    for incident in incidents:
+        if incident.kind != "work_failed":
+            runs.append([incident])
+        elif any(each.until_s is None or each.until_s >= incident.from_s for each in failing):
+            failing.append(incident)
+        else:
+            runs.append(failing := [incident])
+    return runs
+
+
+def _as_one(run: Sequence[Incident]) -> Incident:
+    ends_s = [incident.until_s for incident in run if incident.until_s is not None]
+    reasons = list(dict.fromkeys(incident.detail for incident in run))
+    return replace(
+        run[0],
+        who=listed(list(dict.fromkeys(incident.who for incident in run))),
+        until_s=max(ends_s) if len(ends_s) == len(run) else None,
+        detail=reasons[0] + ", among other reasons" * (len(reasons) > 1),
+    )
 
 
 def _identity(incident: Incident) -> tuple[str, str, float]:

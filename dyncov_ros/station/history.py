@@ -17,6 +17,7 @@ from dyncov_ros.station.events_file import EventsFile
 from dyncov_ros.station.judging.hours import clock_of
 from dyncov_ros.station.playback import Playback
 from dyncov_ros.station.record import MissionRecord
+from dyncov_ros.station.results_store import read_observations
 from dyncov_ros.station.segment import Document, Segment, marker
 from dyncov_ros.wording import quoted
 
@@ -62,10 +63,12 @@ class History:
         since_s, until_s = self._span(scenario, since, until)
         playback = Playback(scenario, since_s, until_s, EventsFile(events) if events else None)
         self._play(playback, since_s, until_s, _RESULTS_LEAD_S if scenario.has_results else _LEAD_S)
+        results = results_folder(self._folder)
+        playback.take_observations(read_observations(results))
         record = playback.close()
         if not record.plans:
             raise InputError("the station had no plan in that span")
-        record.results = results_folder(self._folder)
+        record.results = results
         if fingerprint(path) != self._fingerprint:
             record.notes.append("The scenario is not the file that the station last read.")
         if int(self._paths[0].stem) > 1 and since_s == self.began_s:

@@ -1,6 +1,7 @@
 """Playing the lines of a journal to a RecordKeeper."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import replace
 from operator import itemgetter
 from typing import Any
@@ -15,6 +16,7 @@ from dyncov_ros.protocol.messages import (
     Lap,
     Visit,
 )
+from dyncov_ros.protocol.results import Observation
 from dyncov_ros.protocol.terms import terms_of
 from dyncov_ros.scenario.scenario import Scenario
 from dyncov_ros.station.account import Account
@@ -72,6 +74,12 @@ class Playback:
             keeper.judge.robots[robot].note_contact(now)
             for entry in line.get("entries", ()):
                 self._take_entry(keeper, now, robot, entry)
+
+    def take_observations(self, observations: Iterable[Observation]) -> None:
+        for seen in observations:
+            time_s, stored_s = seen.time_s - self._since_s, seen.stored_s - self._since_s
+            if 0 <= time_s <= self._length_s:
+                self.keeper.note_observation(replace(seen, time_s=time_s, stored_s=stored_s))
 
     def skip_to(self, time_s: float) -> None:
         """Note that the robots' lines before then were passed over."""

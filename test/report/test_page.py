@@ -95,3 +95,13 @@ def test_the_story_puts_each_breach_under_its_incident_or_says_that_the_cause_is
         ),
     ]
     assert "<h1>Broken: lost contact and late visits</h1>" in render_report(record, Travel())
+
+
+def test_work_that_fails_at_several_pois_at_once_is_one_entry():
+    failed = [Incident("work_failed", f"p{n}", 10.0 * n, 50.0, "no picture") for n in range(3)]
+    failed.append(Incident("work_failed", "p0", 200.0))
+    entries = Story(replace(steady(scenario()), incidents=failed)).shown
+    assert [(entry.title, entry.length) for entry in entries] == [
+        ("Work failed at p0, p1 and p2 (no picture)", "50 s"),
+        ("Work failed at p0", "1 min 40 s, not over"),
+    ]

@@ -15,12 +15,14 @@ from support.ros import write_scenario
 
 from dyncov_ros.protocol.agent import Topic
 from dyncov_ros.protocol.messages import Event, LogEntry, Mode, Report, Visit
+from dyncov_ros.protocol.results import Observation
 from dyncov_ros.protocol.terms import terms_of
 from dyncov_ros.readers.scenario_file import load_scenario
 from dyncov_ros.station import event_log, history
 from dyncov_ros.station.event_log import EventLog
 from dyncov_ros.station.history import History
 from dyncov_ros.station.playback import with_terms
+from dyncov_ros.station.results_store import ResultsStore
 from dyncov_ros.station.station import Station
 
 RELEASED = Path(__file__).parents[1] / "released/0.2.0"
@@ -148,3 +150,14 @@ def test_a_scenario_is_rebuilt_from_its_terms(name):
     scenario = load_scenario(Path(__file__).parents[2] / "config" / f"{name}.yaml")
     other = replace(scenario, max_period_s=1e6, robots=scenario.robots[:1])
     assert with_terms(other, json.loads(json.dumps(terms_of(scenario)))) == scenario
+
+
+def test_a_span_has_the_readings_that_were_taken_in_it(patrol):
+    patrol.start(actions={"heat": {"alert_above": 80}})
+    patrol.work(3)
+    store = ResultsStore(patrol.folder / "state/results")
+    for hours, value in ((0.5, 99.0), (1.5, 85.0), (1.75, 70.0), (2.5, 98.0)):
+        time_s = START_S + hours * HOUR
+        store.put(Observation(time_s, time_s, "r1", "p0", "heat", 0.0, 0.0, 0.0, value), None)
+    (alert,) = patrol.record("21:00", "22:00").alerts
+    assert (alert.from_s, alert.until_s, alert.worst) == (1800, 2700, 85)

@@ -92,7 +92,10 @@ def explained(breach: Breach, clues: Clues, incidents: Sequence[Incident]) -> Br
         incident = max(direct, key=overlap_s)
         return replace(breach, cause=_as_cause(incident), incident=incident)
     if clues.failure:
-        return replace(breach, cause=clues.failure)
+        failed = (each for each in begun if (each.kind, each.who) == ("work_failed", breach.who))
+        latest = max(failed, key=overlap_s, default=None)
+        named = latest if latest and overlap_s(latest) >= 0 else None
+        return replace(breach, cause=clues.failure, incident=named)
 
     # A fleet needs about a lap to get over an incident, and a limit on a time is about a lap.
     recovery_s = breach.allowed if timed else breach.until_s - breach.from_s

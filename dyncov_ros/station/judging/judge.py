@@ -18,7 +18,7 @@ from dyncov_ros.station.verdict import (
     in_order,
     robots_by_poi,
 )
-from dyncov_ros.wording import listed, size
+from dyncov_ros.wording import listed
 
 # Of each limit and name, the worst are kept; and of each kind of incident, the longest.
 _MOST_OCCURRENCES = 20
@@ -44,7 +44,6 @@ class Judge:
         self._breaches: dict[tuple[str, str], list[tuple[Breach, Clues]]] = defaultdict(list)
         self._unlisted = 0
         self._incidents: dict[str, dict[tuple[str, float], Incident]] = defaultdict(dict)
-        self._storage_bytes: dict[str, float] = {}
         self._take_up(scenario)
 
     def note_scenario(self, now: float, scenario: Scenario, began_s: float) -> None:
@@ -101,7 +100,7 @@ class Judge:
                 other.note_docking(robot)
         if watch is None:
             return
-        if self._follows_results:
+        if self._follows_results or watch.poi.max_delay_s < math.inf:
             limit_s = self._scenario.delay_limit_s(watch.poi)
             doer.follow_result(event, limit_s, self.figures[event.place].delays)
         if event.time_s <= watch.removed_s:
@@ -162,7 +161,6 @@ class Judge:
                 self.charges[name] = ChargeWatch(robot, self._keep, self._sees_all)
             self.robots[name].robot = robot
             self.charges[name].fit(robot)
-            self._storage_bytes[name] = robot.storage_bytes
 
     def _all_incidents(self) -> list[Incident]:
         return with_lasting_halts([i for alike in self._incidents.values() for i in alike.values()])
@@ -197,11 +195,10 @@ class Judge:
         return [text.format(listed(names)) for text, names in doubts.items() if names]
 
     def _judge_storage(self, end_s: float) -> None:
-        room = self._storage_bytes
         for loss in self.incidents(end_s):
-            if loss.kind == "data_lost" and loss.who in room:
-                store = f"its {size(room[loss.who])}" if room[loss.who] < math.inf else "its disk"
-                text = f"lost results, for which {store} had no room"
+            if loss.kind == "data_lost" and loss.who in self.robots:
+                detail = loss.detail.removeprefix(f"{loss.who}: ")
+                text = f"lost data ({detail})" if detail else "lost data"
                 span = (loss.from_s, end_s if loss.until_s is None else loss.until_s)
                 breach = Breach("storage_bytes", loss.who, 1, 0, text, *span)
                 self._keep(breach, Clues(frozenset([loss.who])))
