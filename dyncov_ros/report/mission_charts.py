@@ -200,6 +200,11 @@ class RobotRow:
         return _mean([lap.ended_s - lap.began_s for lap in self.record.laps])
 
     @property
+    def charging_s(self) -> float:
+        """The part of `period_s` that went on charging."""
+        return _mean([lap.charging_s for lap in self.record.laps]) or 0.0
+
+    @property
     def planned_energy_j(self) -> float:
         planned_j = [lap.planned_energy_j for lap in self.record.laps]
         return fmean(planned_j or [self.cycle.energy_j if self.cycle else 0.0])

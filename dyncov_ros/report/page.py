@@ -2,11 +2,11 @@
 
 import base64
 import hashlib
+import os
 from collections import Counter
 from importlib.resources import files
 from pathlib import Path
 
-import numpy as np
 from jinja2 import ChoiceLoader, Environment, PackageLoader, StrictUndefined
 
 from dyncov_ros.files import write_atomically, write_json
@@ -16,6 +16,7 @@ from dyncov_ros.report.chart import SIDE
 from dyncov_ros.report.gallery import Gallery
 from dyncov_ros.report.mission_charts import (
     BacklogCharts,
+    RobotRow,
     charge_charts,
     delay_charts,
     energy_axis,
@@ -26,7 +27,7 @@ from dyncov_ros.report.replay import Replans, replay_data
 from dyncov_ros.report.site_map import SiteMap
 from dyncov_ros.report.story import Story, sentence
 from dyncov_ros.site.travel import Travel
-from dyncov_ros.station.record import MissionRecord, RobotRecord
+from dyncov_ros.station.record import MissionRecord
 from dyncov_ros.station.verdict import TOLERANCE
 from dyncov_ros.version import __version__
 from dyncov_ros.wording import counted, duration
@@ -34,8 +35,8 @@ from dyncov_ros.wording import counted, duration
 _PACKAGE = "dyncov_ros.report"
 
 
-def render_report(record: MissionRecord, travel: Travel) -> str:
-    """The same record always gives the same text."""
+def render_report(record: MissionRecord, travel: Travel, results_href: str = "results") -> str:
+    """The same record always gives the same text. `results_href` leads to the results' files."""
     site, backlog, rows = (
         SiteMap.of_mission(record, travel),
         BacklogCharts(record),
@@ -46,7 +47,7 @@ def render_report(record: MissionRecord, travel: Travel) -> str:
     return page.render(
         record=record,
         revisits=revisit_charts(record),
-        gallery=_gallery(record),
+        gallery=_gallery(record, results_href),
         story=Story(record),
         delays=delay_charts(record),
         charges=charge_charts(record),
@@ -62,13 +63,13 @@ def render_report(record: MissionRecord, travel: Travel) -> str:
     )
 
 
-def _gallery(record: MissionRecord) -> Gallery:
+def _gallery(record: MissionRecord, href: str) -> Gallery:
     # A simulation only counts most results' bytes, and has nothing to show of those.
     shown = [
         seen for seen in record.observations if seen.file or seen.text or seen.value is not None
     ]
     actions = record.scenario.actions
-    return Gallery.embedded(shown, actions, record.clock, record.duration_s, record.results)
+    return Gallery.embedded(shown, actions, record.clock, record.duration_s, record.results, href)
 
 
 def inline_script(package: str, *names: str) -> tuple[str, str]:
@@ -116,14 +117,15 @@ def write_results(folder: Path, record: MissionRecord, travel: Travel) -> None:
 
 def write_report(folder: Path, record: MissionRecord, travel: Travel) -> None:
     write_json(folder / "summary.json", record.summary())
-    write_atomically(folder / "report.html", render_report(record, travel))
+    href = os.path.relpath(record.results.resolve(), folder.resolve()) if record.results else ""
+    write_atomically(folder / "report.html", render_report(record, travel, href))
 
 
 def closing_lines(record: MissionRecord, folder: Path) -> str:
     robots = record.robots.values()
     attempts = sum(robot.first_attempts for robot in robots)
     delivered = sum(robot.first_delivered for robot in robots)
-    lines = [_robot_line(robot) for robot in robots]
+    lines = [_robot_line(row) for row in robot_rows(record)]
     if attempts:
         promised = f"confidence {record.scenario.link.confidence:g}"
         share = f"{delivered} of {attempts} ({delivered / attempts:.1%})"
@@ -153,18 +155,14 @@ def _incident_lines(record: MissionRecord) -> list[str]:
     return [f"incidents: {', '.join(f'{n} {kind}' for kind, n in kinds.items())}"] * bool(kinds)
 
 
-def _robot_line(robot: RobotRecord) -> str:
-    if not robot.laps:
+def _robot_line(row: RobotRow) -> str:
+    robot = row.record
+    if row.period_s is None:
         return f"{robot.name}: no full lap"
-    period_s, planned_s, energy_j, planned_j = np.mean(
-        [
-            (lap.ended_s - lap.began_s, lap.planned_period_s, lap.energy_j, lap.planned_energy_j)
-            for lap in robot.laps
-        ],
-        axis=0,
-    )
+    charging = f", with {duration(row.charging_s)} for charging" * (row.charging_s > 0)
+    lowest = "" if robot.lowest_charge is None else f", lowest charge {robot.lowest_charge:.0%}"
     return (
-        f"{robot.name}: {len(robot.laps)} lap{'s' * (len(robot.laps) > 1)}, "
-        f"on average {duration(period_s)} (planned "
-        f"{duration(planned_s)}) and {energy_j:.6g} J (planned {planned_j:.6g})"
-    ) + ("" if robot.lowest_charge is None else f", lowest charge {robot.lowest_charge:.0%}")
+        f"{robot.name}: {counted(len(robot.laps), 'lap')}, on average {duration(row.period_s)} "
+        f"(planned {duration(row.planned_period_s)}){charging} "
+        f"and {row.energy_j:.6g} J (planned {row.planned_energy_j:.6g}){lowest}"
+    )

@@ -73,7 +73,8 @@ def draw_plan(
     if channel is not None:
         _draw_channel(axes, view, channel)
     pens = pens_for(scenario, plan)
-    lines = [_draw_cycle(axes, cycle, pens[cycle.name], scenario, view) for cycle in plan.robots]
+    cycles = [cycle for cycle in plan.robots if cycle.leader in ("", cycle.name)]
+    lines = [_draw_cycle(axes, c, plan, pens[c.name], scenario, view) for c in cycles]
     keys: list[Artist] = [*lines] if len(pens) <= UNIQUE_PENS else []
     kinds = {scene.kind_of(stop) for cycle in plan.robots for stop in cycle.stops}
     keys += [Line2D([], [], **_mark(kind, INK, 1.0)) for kind in scene.StopKind if kind in kinds]
@@ -139,9 +140,12 @@ def _draw_walls(axes: Axes, occupancy: OccupancyMap) -> None:
     )
 
 
-def _draw_cycle(axes: Axes, cycle: Cycle, pen: Pen, scenario: Scenario, view: scene.View) -> Line2D:
+def _draw_cycle(
+    axes: Axes, cycle: Cycle, plan: Plan, pen: Pen, scenario: Scenario, view: scene.View
+) -> Line2D:
     # In a legend, matplotlib leaves out a label that starts with an underscore.
-    name = " " * cycle.name.startswith("_") + scene.label(cycle.name)
+    label, sharers = scene.cycle_label(cycle, plan), len(scene.robots_on(cycle, plan))
+    name = " " * label.startswith("_") + label
     if not cycle.stops:
         return Line2D([], [], linestyle="none", label=f"{name}: idle")
     x, y = np.array(scene.outline(cycle)).T
@@ -149,6 +153,8 @@ def _draw_cycle(axes: Axes, cycle: Cycle, pen: Pen, scenario: Scenario, view: sc
     width = 2.2 * scale**0.7
     axes.plot(x, y, color="white", lw=1.8 * width, alpha=0.8, zorder=2)
     text = f"{name}: {figure(cycle.energy_j)} J in {duration(cycle.period_s)}"
+    if sharers > 1:
+        text += f" each, {duration(cycle.period_s / sharers)} apart"
     style = (0, pen.dashes) if pen.dashes else "-"
     (line,) = axes.plot(x, y, color=pen.colour, lw=width, linestyle=style, label=text, zorder=3)
     for kind in scene.StopKind:
@@ -158,7 +164,7 @@ def _draw_cycle(axes: Axes, cycle: Cycle, pen: Pen, scenario: Scenario, view: sc
     box = {"boxstyle": "round,pad=0.22", "fc": "white", "ec": pen.colour}
     _write(
         axes,
-        scene.label(cycle.name),
+        label,
         scene.name_spot(cycle, view),
         fontsize=8 * scale**0.3,
         bbox=box,

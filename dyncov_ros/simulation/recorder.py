@@ -3,6 +3,7 @@
 import logging
 import math
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -48,7 +49,8 @@ class Recorder(Agent):
     ) -> None:
         super().__init__(
             listens=[Address(topic) for topic in _FLEET_TOPICS]
-            + [Address(topic, robot.name) for robot in scenario.robots for topic in _ROBOT_TOPICS],
+            + [Address(topic, robot.name) for robot in scenario.robots for topic in _ROBOT_TOPICS]
+            + [Address(Topic.TRUE_CHARGE, r.name) for r in scenario.robots if r.battery_wh],
             speaks=[],
         )
         self._keeper = RecordKeeper(scenario)
@@ -78,8 +80,14 @@ class Recorder(Agent):
     def _act(self, now: float, inbox: Sequence[Envelope]) -> None:
         record, keeper = self.record, self._keeper
         record.duration_s = now
+        # Robots tell what they believe of their charge, and the world answers with the truth.
+        true_wh = {robot: body for (topic, robot), body in inbox if topic is Topic.TRUE_CHARGE}
         for (topic, robot), body in inbox:
+            if topic is Topic.TRUE_CHARGE:
+                continue
             if robot:
+                if robot in true_wh and topic in (Topic.EVENT, Topic.STATUS):
+                    body = replace(body, battery_wh=true_wh[robot])
                 _ROBOT_TOPICS[topic](keeper, robot, body)
                 if topic is Topic.EVENT:
                     self._note_event(robot, body)

@@ -487,6 +487,7 @@ def _robot_summary(robot: RobotRecord) -> dict[str, Any]:
         "energy_j": [lap.energy_j for lap in robot.laps],
         "planned_energy_j": [lap.planned_energy_j for lap in robot.laps],
         "period_s": [lap.ended_s - lap.began_s for lap in robot.laps],
+        "charging_s": [lap.charging_s for lap in robot.laps],
         "planned_period_s": [lap.planned_period_s for lap in robot.laps],
         "tx_attempts": robot.tx_attempts,
         "tx_delivered": robot.tx_delivered,

@@ -70,3 +70,15 @@ def test_the_channel_is_strongest_at_the_station():
     y = bottom + (top - bottom) * row / gain_db.shape[0]
     assert image.origin == "lower"
     assert (x, y) == pytest.approx(base.link.station, abs=2)
+
+
+def test_a_shared_cycle_is_drawn_once_with_its_robots_and_their_spacing():
+    base = scenario(robots=2)
+    route = [poi.name for poi in base.pois]
+    plan = issued(base, {"r1": route, "r2": route}).plan
+    plan = replace(plan, robots=tuple(replace(cycle, leader="r1") for cycle in plan.robots))
+    keys = draw_plan(Figure().subplots(), base, plan, None, Travel())
+    assert [key.get_label() for key in keys[:2]] == [
+        "r1 + r2: 1.00 J in 1 min 40 s each, 50 s apart",
+        "POI, transmits",
+    ]

@@ -5,12 +5,15 @@ from itertools import pairwise
 
 import pytest
 import yaml
-from support.mission import TWO_SQUARES, scenario, with_settings
+from support.mission import TWO_SQUARES, envelope, scenario, with_settings
 from support.report import simulated
 from support.ros import write_scenario
 
 import dyncov_ros
+from dyncov_ros.protocol.agent import Topic
+from dyncov_ros.protocol.messages import Event
 from dyncov_ros.scenario.simulation_settings import Breakdown, Shadow
+from dyncov_ros.simulation.recorder import Recorder
 from dyncov_ros.station.record import PoiRecord
 
 
@@ -80,3 +83,11 @@ def test_the_closest_approach_is_that_of_two_robots_side_by_side():
     base = scenario(TWO_SQUARES, robots=2)
     assert 40 <= simulated(base, 2).summary()["closest_approach_m"] <= 65
     assert simulated(replace(base, robots=base.robots[:1]), 1).closest_m is None
+
+
+def test_a_simulation_records_the_true_charge_whatever_the_gauge_reads():
+    base = scenario(robots=1)
+    recorder = Recorder(replace(base, robots=(replace(base.robots[0], battery_wh=10.0),)), 0)
+    event = envelope(Topic.EVENT, Event(1.0, "arrive", "p0", 0.0, 0.0, battery_wh=0.0), "r1")
+    recorder.step(1.0, [event, envelope(Topic.TRUE_CHARGE, 9.0, "r1")])
+    assert recorder.close().robots["r1"].lowest_charge == pytest.approx(0.9)

@@ -38,6 +38,7 @@ class Hours:
         # From when each timetable holds, and the time on its clock at time 0.
         self._timetables = [(-math.inf, scenario.hours, began_s)]
         self._homing_s: float | None = None
+        self.longest_stop_s = 0.0
 
     def note_scenario(self, now: float, scenario: Scenario, began_s: float) -> None:
         if (scenario.hours, began_s) != self._timetables[-1][1:]:
@@ -74,7 +75,7 @@ class Hours:
             return closing_s
         if self._homing_s is None:
             self._homing_s = _homing_s(self._scenario)
-        return closing_s - self._homing_s
+        return closing_s - self.longest_stop_s - self._homing_s
 
     def _working(self, from_s: float, until_s: float) -> list[Interval]:
         parts: list[Interval] = []
@@ -92,11 +93,11 @@ class Hours:
 
 
 def _homing_s(scenario: Scenario) -> float:
-    """The longest that a last visit and the way home may take."""
+    """The longest that the way home may take."""
     metres = 0.0
     if docks := len(scenario.docks):
         points = [place.position for place in (*scenario.docks, *scenario.pois)]
         lengths = travel_on(scenario.site).lengths(points)[:docks]
         metres = float(lengths[np.isfinite(lengths)].max())
     drive_s = metres / min(robot.max_speed_mps for robot in scenario.robots)
-    return max(poi.visit_s for poi in scenario.pois) + _HOMING_FACTOR * drive_s + _DOCKING_S
+    return _HOMING_FACTOR * drive_s + _DOCKING_S
