@@ -16,6 +16,8 @@ RUN export DEBIAN_FRONTEND=noninteractive \
     && PIP_BREAK_SYSTEM_PACKAGES=1 pip install --user -r src/dyncov_ros/requirements-ros.txt \
     && rm -rf /var/lib/apt/lists/* ~/.cache/pip
 
+# The build compiles the planner, for whatever processor the image may run on.
+ENV NUMBA_CPU_NAME=generic
 COPY . src/dyncov_ros
 RUN source "/opt/ros/$ROS_DISTRO/setup.bash" \
     && colcon build \

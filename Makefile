@@ -1,5 +1,5 @@
 # make demo   plan the example and run it as ROS 2 nodes; writes out/demo/
-# make live   run a fleet with batteries, and open its live page
+# make live   run an inspection with photos, and open its live page
 # make check  lint, type-check, and the tests that need no nodes
 # make test   lint, type-check and test
 # make test-field   patrols over a bad link and in Gazebo, on the wall clock; needs root
@@ -30,7 +30,7 @@ demo: $(VENV)/.installed
 	$(BIN)/dyncov run config/paper.yaml --periods 2 -o out/demo
 
 live: $(VENV)/.installed
-	$(BIN)/dyncov run config/shift.yaml --hours 24 --speed 5 --web 8080 --open -o out/live
+	$(BIN)/dyncov run config/inspection.yaml --hours 24 --speed 5 --web 8080 --open -o out/live
 
 check: lint
 	$(BIN)/pytest $(WORKERS) -m 'not ros and not gazebo and not slow and not field' $(PYTEST_OPTIONS)

@@ -23,6 +23,7 @@ def generate_launch_description() -> LaunchDescription:
         argument("listen", "", "ADDRESS:PORT for robots to call; empty for one DDS domain."),
         KEY,
         argument("alerts", "", "A file of addresses to push alerts to; else DYNCOV_ALERTS."),
+        argument("results_gb", "", "The disk that results may take; beyond it the oldest go."),
         *STATION_ARGUMENTS,
     ]
     return describe(declared, _actions)
@@ -38,6 +39,7 @@ def _actions(arguments: Arguments) -> list[Action]:
         listen=arguments.read("listen", str),
         key=arguments.optional_path("key"),
         alerts=arguments.optional_path("alerts"),
+        results_gb=arguments.read("results_gb", float) if "results_gb" in arguments else None,
     )
     scenario, specs = station_side(path, deployment)
     return [*map(node, specs), *rviz(arguments, scenario, deployment)]

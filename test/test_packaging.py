@@ -25,6 +25,7 @@ LIBRARIES = {
     "numba": ("numba", None),
     "numpy": ("numpy", "python3-numpy"),
     "openpyxl": ("openpyxl", "python3-openpyxl"),
+    "orjson": ("orjson", None),
     "PIL": ("pillow", "python3-pil"),
     "pulp": ("pulp", None),
     "rosbags": ("rosbags", None),

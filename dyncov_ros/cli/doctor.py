@@ -27,7 +27,8 @@ _LIBRARIES = {
     "threadpoolctl": "threadpoolctl",
     "yaml": "pyyaml",
 }
-_OPTIONAL_LIBRARIES = ("defusedxml", "openpyxl", "rosbags", "tornado")
+_HOP_LIBRARIES = {"cryptography": "cryptography", "noise": "noiseprotocol"}
+_OPTIONAL_LIBRARIES = ("apprise", "defusedxml", "openpyxl", "rosbags", "tornado")
 _SOLVE = """
 import pulp
 problem = pulp.LpProblem()
@@ -72,7 +73,12 @@ def _examine_python() -> Iterator[_Finding]:
     yield _Finding("libraries", "every command", _unless(not absent, remedy), True)
     absent = [module for module in _OPTIONAL_LIBRARIES if not find_spec(module)]
     remedy = f"{', '.join(absent)} not found: {_pip(*absent)}"
-    yield _Finding("more libraries", "bags, .xlsx, XML and --web", _unless(not absent, remedy))
+    yield _Finding(
+        "more libraries", "bags, .xlsx, XML, --web, --alerts", _unless(not absent, remedy)
+    )
+    absent = [package for module, package in _HOP_LIBRARIES.items() if not find_spec(module)]
+    remedy = f"{', '.join(absent)} not found: {_pip(*absent)}"
+    yield _Finding("Noise", "--listen, --station and --key", _unless(not absent, remedy))
     yield _Finding("NumPy", "SciPy and ROS's compiled parts", _numpy_remedy(), True)
 
     mend_numba = None

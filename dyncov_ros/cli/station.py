@@ -11,6 +11,7 @@ from dyncov_ros.errors import DyncovError
 from dyncov_ros.nodes.fleet import Deployment, rviz_layout, station_side
 from dyncov_ros.nodes.processes import start, stop
 from dyncov_ros.scenario.scenario import Scenario
+from dyncov_ros.station.results_store import DEFAULT_LIMIT_BYTES
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -37,6 +38,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="FILE",
         help="push alerts to the addresses in this file (default: those in DYNCOV_ALERTS)",
     )
+    parser.add_argument(
+        "--results-gb",
+        type=float,
+        default=DEFAULT_LIMIT_BYTES / 1e9,
+        metavar="GB",
+        help="the disk that results may take; beyond it the oldest go (default: %(default)g)",
+    )
     parser.add_argument("--rviz", action="store_true", help="show the fleet in RViz")
     parser.add_argument(
         "--use-sim-time", action="store_true", help="follow /clock, for a simulator of your own"
@@ -44,7 +52,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    settings = ("listen", "plan", "web", "web_address", "alerts", "use_sim_time")
+    settings = ("listen", "plan", "web", "web_address", "alerts", "results_gb", "use_sim_time")
     deployment = deployment_of(arguments, **{name: getattr(arguments, name) for name in settings})
     scenario, nodes = station_side(arguments.scenario, deployment)
     with contextlib.ExitStack() as stack:

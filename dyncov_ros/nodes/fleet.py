@@ -63,6 +63,7 @@ class Deployment:
     web_address: str = "127.0.0.1"
     open_browser: bool = False
     alerts: Path | None = None
+    results_gb: float | None = None
     survey: Path | None = None
     robot: Parameters = field(default_factory=dict)
     listen: str = ""
@@ -78,6 +79,8 @@ class Deployment:
         for name in ("hours", "periods", "speed"):
             if not 0 <= (getattr(self, name) or 0) < math.inf:
                 raise InputError(f"{name}: must be 0 or more, not {getattr(self, name)}")
+        if self.results_gb is not None and not self.results_gb > 0:
+            raise InputError(f"results_gb: must be above 0, not {self.results_gb}")
         for name in ("listen", "station"):
             if address := getattr(self, name):
                 HostPort.parse(name, address)
@@ -188,7 +191,8 @@ def _station_nodes(common: Parameters, deployment: Deployment) -> Iterator[NodeS
         record["results_dir"] = _absolute(results_folder(deployment.output))
     yield NodeSpec("channel_mapper", persistent, role)
     yield NodeSpec("planner", {**persistent, "plan": _absolute(deployment.plan)}, role)
-    yield NodeSpec("station", {**persistent, **record}, role)
+    bound = {"results_gb": deployment.results_gb} if deployment.results_gb else {}
+    yield NodeSpec("station", {**persistent, **record, **bound}, role)
     if serving or alerting:
         server: Parameters = {"port": deployment.web or 0, "address": deployment.web_address}
         # Chosen here, so that an open page outlives a restart of the node.

@@ -63,6 +63,7 @@ def test_the_commands_work_from_a_wheel(installed):
     dyncov("map", "scenario.yaml", "--at", "points.csv", "-o", "map.csv")
     assert (folder / "map.csv").read_text().startswith("x,y,mean_gain_db")
     assert "report.html" in dyncov("simulate", "scenario.yaml", "--periods", 1)
+    assert "--docking" in dyncov("robot", "--help")
     assert json.loads(dyncov("analyze", "scenario.yaml", "--json"))["robots"]
 
 
@@ -121,6 +122,10 @@ def test_colcon_builds_a_package_that_runs(tmp_path):
     assert "report.html" in sourced(
         prefix / "bin/dyncov", "run", write_scenario(tmp_path), "--periods", 1
     )
+    assert "--docking" in sourced(prefix / "bin/dyncov", "robot", "--help")
+    options["env"] |= {"XDG_CACHE_HOME": str(tmp_path / "another user")}
+    mission = f"{prefix}/bin/dyncov simulate src/dyncov_ros/config/warehouse.yaml --periods 1 2>&1"
+    assert "compiling" not in sourced("sh", "-c", mission)
     assert (prefix / "share/dyncov_ros/launch/simulation.launch.py").exists()
     node = ["bash", "-c", f". install/local_setup.bash && {prefix}/lib/dyncov_ros/station"]
     refusal = subprocess.run(node, capture_output=True, text=True, **options)

@@ -34,6 +34,7 @@ def started(tmp_path, monkeypatch):
     [
         ((*STATION, "--listen", "127.0.0.1:7448"), "listen: needs key"),
         ((*STATION, "--listen", "7448", "--key", "key"), "listen: must be HOST:PORT"),
+        ((*STATION, "--results-gb", "0"), "results_gb: must be above 0"),
         ((*STATION, "--alerts", "absent"), "absent: no such file"),
         ((*ROBOT, "--key", "key"), "key: needs listen at the station, or station on a robot"),
         ((*ROBOT, "--station", "localhost:1", "--key", "short"), "needs 32 bytes or more, not 6"),
