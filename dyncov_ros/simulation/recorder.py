@@ -23,6 +23,7 @@ _SHORTEST_PERIOD_S = 10.0
 _FLEET_TOPICS = (
     Topic.CHANNEL_MAP,
     Topic.PLAN,
+    Topic.FLEET,
     Topic.BACKLOG,
     Topic.REPORTS,
     Topic.SEPARATION,
@@ -98,6 +99,8 @@ class Recorder(Agent):
                 keeper.note_backlogs(body.time_s, body.pois)
             elif topic is Topic.PLAN:
                 self._note_plan(body)
+            elif topic is Topic.FLEET:
+                keeper.note_closures(now, body.closed)
             elif topic is Topic.INCIDENTS:
                 keeper.note_incident(body)
             elif topic is Topic.OBSERVATIONS:

@@ -23,9 +23,9 @@ from dyncov_ros.protocol.messages import EventKind, IssuedPlan, LogEntry
 from dyncov_ros.station.events_file import EVENTS_HEADER, event_rows, writing
 from dyncov_ros.station.ledger import Ledger, Line
 from dyncov_ros.station.sample_queue import SampleQueue
+from dyncov_ros.station.segment import FORMAT, Segment
 
 _log = logging.getLogger(__name__)
-FORMAT = 2
 SEGMENT_BYTES = 32 * MEBIBYTE
 SEGMENTS_KEPT = 32
 # With no news, the journal still notes this often that time has passed.
@@ -37,26 +37,6 @@ def segments(folder: Path) -> list[Path]:
     """The journal's files, the oldest first. One that a power cut has emptied is left out."""
     paths = sorted((folder / "journal").glob("[0-9]" * 6 + ".jsonl"))
     return [path for path in paths if not _is_blank(path)]
-
-
-def read_segment(path: Path) -> Iterator[dict[str, Any]]:
-    """Its whole lines. A kill may cut the last one off, and a power cut leaves NULs."""
-    try:
-        with path.open("rb") as file:
-            for number, text in enumerate(file, 1):
-                if not text.endswith(b"\n") or b"\0" in text:
-                    continue
-                try:
-                    line = json.loads(text)
-                    if not math.isfinite(line["time_s"]):
-                        raise ValueError("its time is not a number")
-                    if number == 1 and line["format"] not in range(1, FORMAT + 1):
-                        raise ValueError(f"this version reads formats up to {FORMAT}")
-                except (ValueError, LookupError, TypeError, RecursionError) as error:
-                    raise InputError(f"{path}, line {number}: not a journal's: {error}") from error
-                yield line
-    except OSError as error:
-        raise InputError(f"{path}: cannot read: {error.strerror}") from error
 
 
 @contextmanager
@@ -170,7 +150,7 @@ class EventLog:
     def _recover(self, path: Path) -> None:
         self._number = int(path.stem)
         ledger, rows = Ledger(SampleQueue(secrets.randbits(32))), [EVENTS_HEADER]
-        for document in read_segment(path):
+        for document in Segment(path).lines():
             if "ledger" in document:
                 ledger, self.whole = from_document(Ledger, document["ledger"]), True
             line = from_document(Line, document)

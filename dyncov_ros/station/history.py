@@ -12,13 +12,13 @@ from dyncov_ros.errors import InputError
 from dyncov_ros.protocol.results import results_folder
 from dyncov_ros.readers.scenario_file import load_scenario
 from dyncov_ros.scenario.scenario import Scenario
-from dyncov_ros.station.event_log import fingerprint, read_segment, reading, segments
+from dyncov_ros.station.event_log import fingerprint, reading, segments
 from dyncov_ros.station.events_file import EventsFile
 from dyncov_ros.station.judging.hours import clock_of
 from dyncov_ros.station.playback import Playback
 from dyncov_ros.station.record import MissionRecord
 from dyncov_ros.station.results_store import read_observations
-from dyncov_ros.station.segment import Document, Segment, marker
+from dyncov_ros.station.segment import Document, Segment, first_time, marker
 from dyncov_ros.wording import quoted
 
 _SECONDS = {"s": 1, "m": 60, "min": 60, "h": 3600, "d": 86400}
@@ -38,7 +38,7 @@ class History:
             advice = "name the station's state_dir, once the station has had a plan"
             raise InputError(f"{folder}: holds no journal of a mission; {advice}")
         self._open = lru_cache(maxsize=2)(Segment)
-        self._starts_s = [_first_time(path) for path in self._paths]
+        self._starts_s = [first_time(path) for path in self._paths]
         self.began_s = self._starts_s[0]
         with reading(self._paths[-1]):
             last = self._open(self._paths[-1])
@@ -64,7 +64,7 @@ class History:
         playback = Playback(scenario, since_s, until_s, EventsFile(events) if events else None)
         self._play(playback, since_s, until_s, _RESULTS_LEAD_S if scenario.has_results else _LEAD_S)
         results = results_folder(self._folder)
-        playback.take_observations(read_observations(results))
+        playback.take_observations(read_observations(results, since_s))
         record = playback.close()
         if not record.plans:
             raise InputError("the station had no plan in that span")
@@ -168,15 +168,9 @@ class History:
         return start
 
 
-def _first_time(path: Path) -> float:
-    for line in read_segment(path):
-        return float(line["time_s"])
-    raise InputError(f"{path}: the journal is damaged: this file is empty")
-
-
 def _settings(segment: Segment, end: int) -> Iterator[Document]:
     """The lines before `end` that say which scenario, plan and incidents were in force then."""
-    places = {0, *segment.last_with(["scenario", "wall_offset_s", "plan", "replan"], end)}
+    places = {0, *segment.last_with(["scenario", "wall_offset_s", "plan", "replan", "closed"], end)}
     places.update(segment.find(_INCIDENT, 0, end))
     for line in filter(None, map(segment.line, sorted(places))):
         yield {key: value for key, value in line.items() if key not in ("robot", "entries")}

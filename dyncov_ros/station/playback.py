@@ -18,6 +18,7 @@ from dyncov_ros.protocol.messages import (
 )
 from dyncov_ros.protocol.results import Observation
 from dyncov_ros.protocol.terms import terms_of
+from dyncov_ros.scenario.closure import Closure
 from dyncov_ros.scenario.scenario import Scenario
 from dyncov_ros.station.account import Account
 from dyncov_ros.station.events_file import EventsFile
@@ -26,7 +27,9 @@ from dyncov_ros.station.record import MissionRecord, RecordKeeper
 from dyncov_ros.station.sample_queue import SampleQueue
 from dyncov_ros.station.segment import Document
 
-_SETTINGS = frozenset(("scenario", "ledger", "wall_offset_s", "plan", "replan", "incident"))
+_SETTINGS = frozenset(
+    ("scenario", "ledger", "wall_offset_s", "plan", "replan", "closed", "incident")
+)
 _EVENT_FIELDS = itemgetter("time_s", "event", "place", "x", "y")
 _SENT_FIELDS = itemgetter("poi", "time_s", "x", "y", "tx_power_w", "attempt", "delivered")
 
@@ -109,6 +112,8 @@ class Playback:
             self._take_terms(now, line.get("scenario", {}).get("terms"), float(offset_s))
             if head and not known:
                 self._take_ledger(head)
+            if (closed := line.get("closed", head.get("closed"))) is not None:
+                self.keeper.note_closures(now, from_document(tuple[Closure, ...], closed))
             # Release 0.2.0 began each segment with a reminder of the plan.
             if line.get("plan") and not (known and "entered" in line):
                 ledger.apply(Line(now, plan=from_document(IssuedPlan, line["plan"])))

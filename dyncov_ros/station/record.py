@@ -22,6 +22,7 @@ from dyncov_ros.protocol.messages import (
 )
 from dyncov_ros.protocol.results import Observation
 from dyncov_ros.scenario.calendar import Interval
+from dyncov_ros.scenario.closure import Closure, Polygon
 from dyncov_ros.scenario.scenario import Scenario
 from dyncov_ros.station.judging.hours import clock_of
 from dyncov_ros.station.judging.judge import Judge, is_retuned
@@ -120,10 +121,20 @@ class PoiRecord:
 
 
 @dataclass
+class ClosedSpan:
+    """A time for which a closure was in force. `until_s` is infinite if it still is."""
+
+    name: str
+    polygon: Polygon
+    from_s: float
+    until_s: float = math.inf
+
+
+@dataclass
 class MissionRecord:
     """`plans` has the first plan and those that changed a route; `replans` tells of them all.
 
-    To keep memory flat, tracks, traces, transmissions, `plans` and `replans` stop at
+    To keep memory flat, tracks, traces, transmissions, closures and later plans stop at
     `detail_until_s` in a long mission. Everything else covers all of it.
     A real mission has `began_s`, its start on the station's clock, and may have `notes`.
     `time_off` has the spans outside the working hours. `observations` are some of the results,
@@ -148,6 +159,7 @@ class MissionRecord:
     notes: list[str] = field(default_factory=list)
     clock: Clock = field(default_factory=Clock)
     time_off: list[Interval] = field(default_factory=list)
+    closures: list[ClosedSpan] = field(default_factory=list)
     incidents: list[Incident] = field(default_factory=list)
     unlisted_incidents: int = 0
     observations: list[Observation] = field(default_factory=list)
@@ -225,6 +237,7 @@ class RecordKeeper:
         self._sees_all = sees_all
         self._capacity_wh = {robot.name: robot.battery_wh for robot in scenario.robots}
         self._detail_left = _DETAIL_BUDGET
+        self._in_force: dict[tuple[str, Polygon], ClosedSpan] = {}
         self._peaks: dict[str, float] = {}
         # The period of each POI's cycle now, and the longest since the last news of that POI.
         self._lap_s: dict[str, float] = {}
@@ -337,6 +350,16 @@ class RecordKeeper:
             robot.energy_j += 0.0 if self._sees_all else lap.energy_j
             self._close_peaks(name)
 
+    def note_closures(self, now: float, closures: Iterable[Closure]) -> None:
+        """From `now` on, these and no others are in force."""
+        wanted = dict.fromkeys((closure.name, closure.polygon) for closure in closures)
+        for key in self._in_force.keys() - wanted:
+            self._in_force.pop(key).until_s = now
+        for name, polygon in (key for key in wanted if key not in self._in_force):
+            span = self._in_force[name, polygon] = ClosedSpan(name, polygon, now)
+            if self._keeps_detail(len(polygon)):
+                self.record.closures.append(span)
+
     def note_incident(self, incident: Incident) -> None:
         self.judge.note_incident(incident)
 
@@ -350,6 +373,7 @@ class RecordKeeper:
         backlogs = self._assess(record.last_plan) if record.last_plan else Verdict()
         record.verdict = judge.close(record.duration_s, backlogs)
         record.incidents = judge.incidents(record.duration_s)
+        record.closures = [span for span in record.closures if span.until_s > 0]
         record.unlisted_incidents = judge.unlisted_incidents
         record.time_off = judge.hours.time_off(record.duration_s)
         record.observations, record.alerts = results.observations, results.alerts

@@ -36,15 +36,21 @@ _RECENT = 2000
 _FILE = re.compile(r"[\w-]+/[\w-]+\.\w+", re.ASCII)
 
 
-def read_observations(folder: Path) -> Iterator[Observation]:
-    """The rows of the index, the oldest first. One that a kill cut off is left out."""
+def read_observations(folder: Path, since_s: float = -math.inf) -> Iterator[Observation]:
+    """The rows of the index, the oldest first, but for any that a kill cut off."""
     path = folder / INDEX
     try:
         with path.open(encoding="utf-8", errors="replace", newline="") as file:
-            lines = (line for line in file if line.endswith("\n") and "\0" not in line)
-            for number, row in enumerate(csv.DictReader(lines), 2):
+            header = file.readline()
+            columns = next(csv.reader([header]), [])
+            # A row is one line, and begins with its time. Most of a long index is not asked for.
+            for number, line in enumerate(file, 2):
                 try:
-                    yield _observation(row)
+                    if not line.endswith("\n") or "\0" in line or line.isspace():
+                        continue
+                    if columns[0] != "time_s" or float(line.partition(",")[0]) >= since_s:
+                        (cells,) = csv.reader([line])
+                        yield _observation(dict(zip(columns, cells, strict=False)))
                 except (ValueError, LookupError, TypeError, AttributeError) as error:
                     cause = f"not a row of results: {error}"
                     raise InputError(f"{path}, line {number}: {cause}") from error

@@ -1,4 +1,4 @@
-"""One file of the journal, for a reader that needs only some of its lines."""
+"""One file of the journal, read whole or only where it is needed."""
 
 import bisect
 import json
@@ -9,7 +9,6 @@ from pathlib import Path
 from typing import Any
 
 from dyncov_ros.errors import InputError
-from dyncov_ros.station.event_log import FORMAT
 
 try:
     from orjson import loads
@@ -17,6 +16,7 @@ except ImportError:  # Ubuntu 22.04 has no package of it. It is three times as f
     from json import loads  # type: ignore[assignment]
 
 Document = dict[str, Any]
+FORMAT = 2
 
 _TIME = re.compile(rb'^\{(?:"format":\d+,)?"time_s":(-?\d+(?:\.\d+)?(?:e[-+]?\d+)?)', re.MULTILINE)
 
@@ -24,6 +24,18 @@ _TIME = re.compile(rb'^\{(?:"format":\d+,)?"time_s":(-?\d+(?:\.\d+)?(?:e[-+]?\d+
 def marker(**fields: object) -> bytes:
     """The bytes by which a line that has these fields, side by side, can be found."""
     return json.dumps(fields, separators=(",", ":"))[1:-1].encode()
+
+
+def first_time(path: Path) -> float:
+    """When a segment begins, without reading it all."""
+    try:
+        with path.open("rb") as file:
+            found = _TIME.match(file.read(100))
+    except OSError as error:
+        raise InputError(f"{path}: cannot read: {error.strerror}") from error
+    if not found:
+        raise InputError(f"{path}, line 1: not a journal's: it does not begin with a time")
+    return float(found[1])
 
 
 class Segment:

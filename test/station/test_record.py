@@ -1,4 +1,5 @@
 import csv
+import math
 import runpy
 from dataclasses import replace
 from itertools import pairwise
@@ -12,9 +13,10 @@ from support.ros import write_scenario
 import dyncov_ros
 from dyncov_ros.protocol.agent import Topic
 from dyncov_ros.protocol.messages import Event
+from dyncov_ros.scenario.closure import Closure
 from dyncov_ros.scenario.simulation_settings import Breakdown, Shadow
 from dyncov_ros.simulation.recorder import Recorder
-from dyncov_ros.station.record import PoiRecord
+from dyncov_ros.station.record import PoiRecord, RecordKeeper
 
 
 def test_a_poi_that_is_no_longer_served_is_not_bounded():
@@ -91,3 +93,19 @@ def test_a_simulation_records_the_true_charge_whatever_the_gauge_reads():
     event = envelope(Topic.EVENT, Event(1.0, "arrive", "p0", 0.0, 0.0, battery_wh=0.0), "r1")
     recorder.step(1.0, [event, envelope(Topic.TRUE_CHARGE, 9.0, "r1")])
     assert recorder.close().robots["r1"].lowest_charge == pytest.approx(0.9)
+
+
+def test_a_closure_is_recorded_for_each_time_that_it_is_in_force():
+    spill = Closure(name="spill", polygon=((0, 0), (4, 0), (4, 4)))
+    keeper = RecordKeeper(scenario())
+    for time_s, closed in [
+        (-9, [spill]),
+        (-5, []),
+        (10, [spill]),
+        (15, [spill]),
+        (20, []),
+        (30, [spill]),
+    ]:
+        keeper.note_closures(time_s, closed)
+    spans = [(span.from_s, span.until_s) for span in keeper.close().closures]
+    assert spans == [(10, 20), (30, math.inf)]
