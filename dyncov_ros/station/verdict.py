@@ -10,6 +10,7 @@ from dyncov_ros.protocol.messages import NO_BATTERY, Incident, IssuedPlan, Overv
 from dyncov_ros.scenario.poi import Poi
 from dyncov_ros.scenario.robot import Robot
 from dyncov_ros.scenario.scenario import Scenario
+from dyncov_ros.station.judging.hours import Hours
 from dyncov_ros.wording import duration, listed
 
 # A limit counts as broken when it is passed by more than this share.
@@ -106,7 +107,7 @@ def drained(robot: Robot, battery_wh: float, time_s: float) -> Breach | None:
 
 
 def breaches_in_progress(
-    scenario: Scenario, issued: IssuedPlan, overview: Overview
+    scenario: Scenario, issued: IssuedPlan, overview: Overview, wall_offset_s: float = 0.0
 ) -> list[Breach]:
     """The limits that are being broken now, as far as the station can know."""
     now, views = overview.time_s, {view.name: view for view in overview.robots}
@@ -115,15 +116,23 @@ def breaches_in_progress(
         for robot in scenario.robots
         if (view := views.get(robot.name)) and view.heard
     ]
-    opening_s, _ = scenario.hours.interval_from(now)
+    opening_s, closing_s = (
+        t - wall_offset_s for t in scenario.hours.interval_from(now + wall_offset_s)
+    )
     if opening_s > now:
         return in_order(found)
+    hours = Hours(scenario, wall_offset_s)
+    hours.note_plan(issued.plan)
+    last_call_s = hours.last_call_s(closing_s)
     pois, servers = {poi.name: poi for poi in issued.pois}, robots_by_poi(issued)
     heard_s = {n: v.heard_s for n, v in views.items() if v.heard and not (v.trouble or v.mode)}
-    for seen in (seen for seen in overview.pois if seen.name in pois):
+    for seen in (seen for seen in overview.pois if seen.name in pois and not seen.closed):
         # A visit may have been made and not yet told, so a wait is sure only up to the last word.
         sure_s = min([now, *(heard_s.get(robot, now) for robot in servers.get(seen.name, ()))])
-        found.append(late(scenario, pois[seen.name], max(seen.since_s, opening_s), sure_s))
+        poi, since_s = pois[seen.name], max(seen.since_s, opening_s)
+        # Robots that are on their way home are not late for what they leave.
+        if exceeds(last_call_s - since_s, scenario.revisit_limit_s(poi)):
+            found.append(late(scenario, poi, since_s, sure_s))
         if seen.unreachable:
             found.append(Breach("unreachable", seen.name, 1, 0, "cannot be reached", now, now))
     return in_order(found)

@@ -7,14 +7,14 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from support.mission import issued, robot, scenario, with_settings
-from support.report import lap
+from support.report import lap, overview_of
 
-from dyncov_ros.protocol.messages import Event, Incident, Visit
+from dyncov_ros.protocol.messages import Event, Incident, PoiView, Visit
 from dyncov_ros.protocol.results import Observation
 from dyncov_ros.scenario.action import Action
 from dyncov_ros.station.judging.judge import Judge
 from dyncov_ros.station.result_history import ResultHistory
-from dyncov_ros.station.verdict import Verdict
+from dyncov_ros.station.verdict import Verdict, breaches_in_progress
 
 ONE = scenario([(0, 0)], robots=2, max_period_s=110.0)
 HOUR = 3600.0
@@ -245,3 +245,20 @@ def test_few_readings_are_kept_and_no_extreme_or_alert_is_lost(values):
     assert len(kept) <= 76
     assert (min(kept), max(kept), kept[-1]) == (min(values), max(values), values[-1])
     assert max((alert.worst for alert in history.alerts), default=80) == max([*values, 80])
+
+
+@pytest.mark.parametrize(
+    ("now", "since_s", "closed", "late"),
+    [
+        (HOUR / 2, 0.0, False, False),
+        (HOUR + 100, 0.0, False, False),
+        (HOUR + 200, 0.0, False, True),
+        (HOUR + 200, 0.0, True, False),
+        (3 * HOUR - 1, 3 * HOUR - 200, False, False),
+        (3 * HOUR - 1, 3 * HOUR - 400, False, True),
+    ],
+)
+def test_a_breach_in_progress_knows_the_hours_and_closures(now, since_s, closed, late):
+    view = PoiView("p0", 1, since_s, False, closed=closed)
+    overview = replace(overview_of(NIGHTS, now), pois=(view,))
+    assert len(breaches_in_progress(NIGHTS, issued(NIGHTS, {"r1": ["p0"]}), overview)) == late

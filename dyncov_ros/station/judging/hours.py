@@ -2,13 +2,16 @@
 
 import math
 from collections.abc import Sequence
+from functools import lru_cache
 from zoneinfo import ZoneInfo
 
 import numpy as np
 
+from dyncov_ros.arrays import Point
+from dyncov_ros.planning.plan import Plan
 from dyncov_ros.readers.travel import travel_on
 from dyncov_ros.scenario.calendar import Interval
-from dyncov_ros.scenario.scenario import Scenario
+from dyncov_ros.scenario.scenario import Scenario, Site
 from dyncov_ros.wording import Clock
 
 # On the way home a robot also turns, gives way and queues, which may double the time.
@@ -37,14 +40,18 @@ class Hours:
         self._scenario, self._always = scenario, scenario.hours.always
         # From when each timetable holds, and the time on its clock at time 0.
         self._timetables = [(-math.inf, scenario.hours, began_s)]
-        self._homing_s: float | None = None
-        self.longest_stop_s = 0.0
+        self._longest_stop_s = 0.0
 
     def note_scenario(self, now: float, scenario: Scenario, began_s: float) -> None:
         if (scenario.hours, began_s) != self._timetables[-1][1:]:
             self._timetables.append((now, scenario.hours, began_s))
-        self._scenario, self._homing_s = scenario, None
+        self._scenario = scenario
         self._always &= scenario.hours.always
+
+    def note_plan(self, plan: Plan) -> None:
+        stops = (stop for cycle in plan.robots for stop in cycle.stops if not stop.dock)
+        stops_s = (stop.dwell_s + stop.upload_s for stop in stops)
+        self._longest_stop_s = max([self._longest_stop_s, *stops_s])
 
     def parts(
         self, from_s: float, until_s: float, closed: Sequence[Interval] = ()
@@ -73,9 +80,13 @@ class Hours:
         """Up to when a robot could surely make a visit, and be gone by `closing_s`."""
         if closing_s == math.inf:
             return closing_s
-        if self._homing_s is None:
-            self._homing_s = _homing_s(self._scenario)
-        return closing_s - self.longest_stop_s - self._homing_s
+        scenario = self._scenario
+        docks, pois = (
+            tuple(p.position for p in places) for places in (scenario.docks, scenario.pois)
+        )
+        slowest_mps = min(robot.max_speed_mps for robot in scenario.robots)
+        drive_s = _farthest_m(scenario.site, docks, pois) / slowest_mps
+        return closing_s - self._longest_stop_s - _HOMING_FACTOR * drive_s - _DOCKING_S
 
     def _working(self, from_s: float, until_s: float) -> list[Interval]:
         parts: list[Interval] = []
@@ -92,12 +103,10 @@ class Hours:
         return parts
 
 
-def _homing_s(scenario: Scenario) -> float:
-    """The longest that the way home may take."""
-    metres = 0.0
-    if docks := len(scenario.docks):
-        points = [place.position for place in (*scenario.docks, *scenario.pois)]
-        lengths = travel_on(scenario.site).lengths(points)[:docks]
-        metres = float(lengths[np.isfinite(lengths)].max())
-    drive_s = metres / min(robot.max_speed_mps for robot in scenario.robots)
-    return _HOMING_FACTOR * drive_s + _DOCKING_S
+@lru_cache(maxsize=4)
+def _farthest_m(site: Site, docks: tuple[Point, ...], pois: tuple[Point, ...]) -> float:
+    """The longest way to a dock."""
+    if not docks:
+        return 0.0
+    lengths = travel_on(site).lengths([*docks, *pois])[: len(docks)]
+    return float(lengths[np.isfinite(lengths)].max())

@@ -63,9 +63,7 @@ class Judge:
         if before and is_retuned(before, issued):
             return
         servers, revisits_s = robots_by_poi(issued), _planned_revisits_s(issued)
-        stops = (stop for cycle in issued.plan.robots for stop in cycle.stops if not stop.dock)
-        stops_s = [stop.dwell_s + stop.upload_s for stop in stops]
-        self.hours.longest_stop_s = max([self.hours.longest_stop_s, *stops_s])
+        self.hours.note_plan(issued.plan)
         closed = set(issued.closed)
         for poi in issued.pois:
             name, watch = poi.name, self.pois.get(poi.name)
