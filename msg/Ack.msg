@@ -21,7 +21,9 @@ float64 wall_offset_s        # the station's wall clock less time_s, after steps
 uint32 scenario_digest       # as in Report
 bool unknown_robot           # the station's scenario has no robot of this name
 Errand[] errands             # the dispatches that it is to do first, in order
+bool closures_id_known       # if the report had another one; the next three are then set
 uint32 closures_id           # of the station's closures; 0 for those of the scenario
-Closure[] closures           # all of them, if the report had another closures_id
+Closure[] closures           # all of them
+string time_zone             # of their times, and of the working hours
 Booking booking              # dock is its dock
 string[] blocked_docks       # as in FleetState

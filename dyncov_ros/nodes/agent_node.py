@@ -180,7 +180,10 @@ class AgentNode(Node, Generic[_Agent]):
             _log.warning("%s", message)
 
     def serve(self, kind: Any, name: str, action: Callable[[Any], object], done: str) -> None:
-        """A service that runs `action` between two steps of the agent, and says how it went."""
+        """A service that runs `action` between two steps of the agent, and says how it went.
+
+        With no text for when it is `done`, the answer is what `action` returns.
+        """
 
         def reply(future: Future, success: bool, message: str) -> None:
             future.set_result((success, message))
@@ -189,11 +192,11 @@ class AgentNode(Node, Generic[_Agent]):
 
         def run(request: Any, future: Future) -> None:
             try:
-                action(request)
+                said = action(request)
             except DyncovError as error:
                 reply(future, False, str(error))
             else:
-                self._once_saved(partial(reply, future, True, done))
+                self._once_saved(partial(reply, future, True, done or str(said)))
             self._wants_turn = True
 
         async def answer(request: Any, response: Any) -> Any:

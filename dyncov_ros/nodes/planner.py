@@ -30,6 +30,7 @@ class PlannerNode(AgentNode[Planner]):
             travel,
             read_first_plan(path, self.scenario) if path else None,
             self.epoch,
+            self.simulated,
         )
         self.host(planner, "planner")
         poi_of, done = codec_of(Poi).from_ros, f"replanning; watch {self.fleet_prefix}/plan"

@@ -79,6 +79,7 @@ TOPIC_SPECS = {
     Topic.LAP: TopicSpec(codec_of(messages.Lap), LOGGED),
     Topic.SERVICE: TopicSpec(codec_of(messages.ServiceEvent), RELIABLE),
     Topic.MEASURED_BACKLOG: TopicSpec(codec_of(messages.MeasuredBacklog), SENSOR, external=True),
+    Topic.PLANNER_COMMANDS: TopicSpec(TEXT, RELIABLE),
     Topic.INCIDENTS: TopicSpec(codec_of(messages.Incident), LOGGED),
     Topic.WORK_GOAL: TopicSpec(codec_of(results.WorkGoal), RELIABLE),
     Topic.WORK_RESULT: TopicSpec(codec_of(results.WorkResult), RELIABLE),

@@ -20,6 +20,7 @@ class Topic(Enum):
     SAMPLES_STORED = "samples_stored"
     REPORTS = "reports"
     RSSI = "rssi"
+    PLANNER_COMMANDS = "planner_commands"
     INCIDENTS = "incidents"
     RECEIVED = "parcels_received"
     OBSERVATIONS = "observations"

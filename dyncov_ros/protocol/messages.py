@@ -342,8 +342,9 @@ class Ack:
     booking: Booking = Booking()
     blocked_docks: tuple[str, ...] = ()
     errands: tuple[Errand, ...] = ()
-    closures_id: int = 0
+    closures_id: int | None = None
     closures: tuple[Closure, ...] = ()
+    time_zone: str = ""
 
     def has_heard(self, report: int) -> bool:
         return report <= self.number and bool(self.heard >> (self.number - report) & 1)

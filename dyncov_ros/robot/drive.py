@@ -76,6 +76,10 @@ class Drive(ABC):
         self.trouble = ""
         self.ready = True
 
+    def use(self, travel: Travel) -> None:
+        """Find all ways anew, as when an area is closed."""
+        self.travel = travel
+
     @abstractmethod
     def go(
         self,
@@ -119,8 +123,12 @@ class VelocityDrive(Drive):
 
     def __init__(self, scenario: Scenario, robot: Robot, travel: Travel) -> None:
         super().__init__(scenario, robot, travel)
-        self._traffic = Traffic(scenario, robot, travel)
-        self._swerving = Swerving(robot, self._traffic.apart_m, travel)
+        self.use(travel)
+
+    def use(self, travel: Travel) -> None:
+        super().use(travel)
+        self._traffic = Traffic(self._scenario, self._robot, travel)
+        self._swerving = Swerving(self._robot, self._traffic.apart_m, travel)
 
     def go(
         self,

@@ -29,6 +29,7 @@ from dyncov_ros.robot.logbook import Logbook
 from dyncov_ros.robot.patrol import Patrol, SavedState
 from dyncov_ros.robot.transmitter import Transmitter
 from dyncov_ros.robot.work import Work
+from dyncov_ros.scenario.closure import Polygon
 from dyncov_ros.scenario.robot import Robot
 from dyncov_ros.scenario.scenario import Scenario
 
@@ -80,7 +81,7 @@ class Executor(Agent):
             speaks=[self._uplink, *(Address(topic, name) for topic in (*spoken, Topic.DOCK_GOAL))],
         )
         self._scenario, self._robot, self._drive = scenario, robot, drive
-        self._dock_approach_m = dock_approach_m
+        self._dock_approach_m, self._open_travel = dock_approach_m, drive.travel
         self._sensors = SensorState()
         self._epoch, self._digest = epoch, 0 if simulated_radio else digest_of(scenario)
         self._radio = Transmitter(scenario, robot, self._sensors, self, self._tell, self._spend)
@@ -102,13 +103,18 @@ class Executor(Agent):
         return self._patrol.work
 
     @property
+    def closed(self) -> tuple[Polygon, ...]:
+        """What the robot must keep out of now."""
+        return self._patrol.keep_out.closed
+
+    @property
     def status(self) -> RobotStatus:
         tour = self._saved.tour
         return RobotStatus(
             self._sensors.now,
             *self._sensors.pose.position,
             self._patrol.activity.value,
-            tour.task.stop.poi if tour.orders.tasks else "",
+            self._heading_for,
             tour.orders.plan_version,
             self._radio.link_up,
             self._patrol.meter.energy_j,
@@ -170,7 +176,7 @@ class Executor(Agent):
         saved.logbook.begin(self._epoch)
         self._quiet_s = _QUIET_LIMITS * saved.tour.orders.longest_limit_s
         parts = (self._sensors, self._drive, self._radio, self._tell, self._dock_approach_m)
-        self._patrol = Patrol(self._scenario, self._robot, saved, *parts)
+        self._patrol = Patrol(self._scenario, self._robot, saved, *parts, self._open_travel)
         self._routine = self._patrol.stand_by(Activity.NO_POSE)
 
     def _act(self, now: float, inbox: Sequence[Envelope]) -> None:
@@ -188,17 +194,19 @@ class Executor(Agent):
             self._read(topic, body)
         docking.sense()
         reason = self._find_standby_reason()
+        self._rerouted |= self._is_placed and patrol.must_break_off()
         if reason != self._standby_reason or self._rerouted or patrol.charging.must_turn_back():
             self._routine.close()
             self._standby_reason, self._rerouted = reason, False
             self._routine = patrol.stand_by(reason) if reason else patrol.run()
         self.wake_at = next(self._routine)
         if self._news != self._reported and not self._is_mute:
-            self._reported = self._news
+            self._reported, self.unsaved = self._news, True
             self._dialogue.tell_again()
             self._radio.beacon_soon()
             self._radio.beacon()
         self._announce()
+        self._wake_by(patrol.next_closing_s)
         self._wake_by(self._radio.keep_up(self._longest_silence_s()))
         progress = (patrol.activity, self._saved.tour.index, self._drive.corners_passed)
         if progress != self._told and (sensors.pose_s > -math.inf or self._is_placed):
@@ -217,10 +225,17 @@ class Executor(Agent):
             self._radio.beacon()
 
     @property
+    def _heading_for(self) -> str:
+        errand, tour = self._patrol.errands.current, self._saved.tour
+        return errand.task.stop.poi if errand else tour.task.stop.poi if tour.orders.tasks else ""
+
+    @property
     def _news(self) -> tuple[object, ...]:
         """What the station should learn at once, and not only at the next stop."""
         activity = self._patrol.activity
-        return (activity in AT_REST and activity, *self._patrol.charging.news)
+        errands, rules = self._patrol.errands, self._saved.site_rules
+        tasks = (errands.current, errands.state.done, errands.state.failed, rules.id)
+        return (activity in AT_REST and activity, *tasks, *self._patrol.charging.news)
 
     @property
     def _is_placed(self) -> bool:
@@ -305,6 +320,8 @@ class Executor(Agent):
         booking, offset_s = ack.booking, self._saved.logbook.clock_offset_s
         times_s = (time_s and time_s - offset_s for time_s in (booking.from_s, booking.until_s))
         self._patrol.charging.hear(Booking(booking.dock, *times_s), ack.blocked_docks)
+        self._saved.site_rules = self._patrol.keep_out.hear(ack)
+        self._patrol.errands.hear(ack.errands)
         if ack.unknown_robot:
             self._rerouted |= self._patrol.adopt(Orders(), self._sensors.now)
         elif orders and self.work.is_busy:
@@ -321,7 +338,7 @@ class Executor(Agent):
 
     def send_reports(self, power_w: float, probe: bool) -> range:
         saved, tour, now = self._saved, self._saved.tour, self._sensors.now
-        place = tour.task.stop.poi if tour.orders.tasks else ""
+        place = self._heading_for
         expected_s = tour.expected_s(self._sensors.pose.position, now)
         self._promised_s, self._reported = self._patrol.next_call_s(), self._news
         last, holding = list(expected_s)[-MOST_ARRIVALS:], tour.holding
@@ -347,6 +364,9 @@ class Executor(Agent):
             unanswered_s=self._radio.unanswered_s,
             scenario_digest=self._digest,
             cargo=self.work.cargo,
+            closures_id=saved.site_rules.id,
+            errands_done=saved.errands.done,
+            errands_failed=saved.errands.failed,
         )
         self.work.has_news = False
         self.unsaved |= bool(saved.logbook.draft.records)

@@ -8,6 +8,9 @@ import logging
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from itertools import pairwise
+
+import numpy as np
 
 from dyncov_ros.arrays import Point
 from dyncov_ros.protocol.activity import ON_LAP, Activity, may_follow
@@ -28,14 +31,20 @@ from dyncov_ros.protocol.timeline import Timeline
 from dyncov_ros.robot.charging import Charging
 from dyncov_ros.robot.docking import Docking, DockingState
 from dyncov_ros.robot.drive import Attempt, Drive, Routine, Send, SensorState
+from dyncov_ros.robot.errands import Errands, ErrandState
 from dyncov_ros.robot.itinerary import Itinerary
+from dyncov_ros.robot.keep_out import KeepOut, SiteRules
 from dyncov_ros.robot.lap_meter import LapMeter, PaceFit
 from dyncov_ros.robot.link_search import LinkSearch
 from dyncov_ros.robot.logbook import Logbook
 from dyncov_ros.robot.transmitter import Transmitter, wait_until
 from dyncov_ros.robot.work import Work, WorkState
+from dyncov_ros.scenario.closure import Polygon
 from dyncov_ros.scenario.robot import Robot
 from dyncov_ros.scenario.scenario import Scenario
+from dyncov_ros.site.closures import with_closed
+from dyncov_ros.site.polygons import gaps_to
+from dyncov_ros.site.travel import Travel
 
 _log = logging.getLogger(__name__)
 # Keeps a robot whose stops coincide, or whose drives fail at once, from spinning through laps.
@@ -66,6 +75,8 @@ class SavedState:
     link_search: LinkSearch = field(default_factory=LinkSearch)
     docking: DockingState = field(default_factory=DockingState)
     work: WorkState = field(default_factory=WorkState)
+    errands: ErrandState = field(default_factory=ErrandState)
+    site_rules: SiteRules = field(default_factory=SiteRules)
 
 
 class Patrol:
@@ -81,10 +92,13 @@ class Patrol:
         radio: Transmitter,
         tell: Send,
         dock_approach_m: float,
+        open_travel: Travel,
     ) -> None:
         self._scenario, self._robot, self._saved = scenario, robot, saved
         self._sensors, self._drive, self._radio, self._tell = sensors, drive, radio, tell
         self.meter = LapMeter(robot, saved.pace)
+        self._open_travel = open_travel
+        self.keep_out = KeepOut(scenario, saved.site_rules)
         self.timeline = saved.tour.timeline = timeline = Timeline(robot, drive.travel)
         self.docking = Docking(
             scenario, timeline, saved.docking, sensors, self, tell, dock_approach_m
@@ -93,6 +107,8 @@ class Patrol:
             scenario, robot, saved.work, saved.logbook, sensors, radio, tell, self.note_event
         )
         self.charging = Charging(scenario, timeline, saved.tour, self.docking, sensors, radio, self)
+        self._avoided: tuple[Polygon, ...] = ()
+        self.errands = Errands(saved.errands, timeline, self.docking, self.charging, sensors, self)
         self.activity = Activity.NO_POSE
         self.moving = self.must_confirm = False
         self._was_held_up = self._is_going_home = False
@@ -122,6 +138,8 @@ class Patrol:
     def stand_by(self, reason: Activity) -> Routine:
         """Halt or, for a robot that is idle, wait on a dock or out of the way."""
         self.meter.abandon_lap()
+        if reason is Activity.IDLE:
+            yield from self._first_things()
         if reason is not Activity.IDLE:
             self.enter(reason)
         elif self._scenario.docks or self._saved.at:
@@ -133,6 +151,8 @@ class Patrol:
 
     def run(self) -> Routine:
         sensors, saved, tour = self._sensors, self._saved, self._saved.tour
+        yield from self._first_things()
+        passed_by = 0
         if self.must_confirm:
             # Another robot keeps serving POIs of these orders until the station hears this.
             self.must_confirm = False
@@ -147,11 +167,64 @@ class Patrol:
                 yield from self._recharge()
             elif tour.begins_lap and not (saved.arrived or saved.rested):
                 yield from self._take_break()
+            elif not self._has_way_to(tour.task.stop.position):
+                # The plan that leaves out what is closed has yet to arrive.
+                tour.advance(False)
+                saved.arrived, passed_by = False, passed_by + 1
+                if passed_by >= len(tour.orders.tasks):
+                    self.enter(Activity.IDLE)
+                    yield from wait_until(sensors, sensors.now + SHORTEST_LAP_S)
             elif self.charging.can_afford_next():
+                passed_by = 0
                 yield from self._call_at(tour.task)
                 yield from self._keep_in_reach()
             elif not saved.docking.low:
                 yield from self._pass_over(tour.task)
+
+    def must_break_off(self) -> bool:
+        """Whether closures or errands call for another routine. Work in hand is finished first."""
+        sensors, logbook, keep_out = self._sensors, self._saved.logbook, self.keep_out
+        keep_out.review(sensors.now + logbook.clock_offset_s + logbook.wall_offset_s)
+        if keep_out.closed != self._avoided:
+            here = np.array([sensors.pose.position])
+            is_inside = any(gaps_to(polygon, here)[0] <= 0 for polygon in keep_out.closed)
+            if is_inside or not self.work.is_busy:
+                self._avoided = keep_out.closed
+                return True
+        is_free = self._saved.mode is Mode.RUN and not self.work.is_busy
+        return is_free and self.errands.must_break_off()
+
+    @property
+    def next_closing_s(self) -> float:
+        """When a closure next begins or ends, on the robot's clock."""
+        logbook = self._saved.logbook
+        return self.keep_out.until_s - logbook.clock_offset_s - logbook.wall_offset_s
+
+    def has_time_until(self, time_s: float, place: Point) -> bool:
+        now = self._sensors.now
+        opening_s, closing_s = self._hours_s(now)
+        if closing_s == math.inf:
+            return opening_s <= now + SHORTEST_LAP_S
+        home_s = _PROMISE_MARGIN * self.charging.way_home_s(place)
+        return opening_s <= now + SHORTEST_LAP_S and time_s + home_s <= closing_s
+
+    def call_in_at(self, task: Task, is_new: bool) -> Attempt:
+        sensors, saved, stop, began_s = self._sensors, self._saved, task.stop, self._sensors.now
+        if is_new:
+            self.work.open(task, saved.tour.orders.period_s)
+            self.note_event("arrive", stop.poi)
+            saved.at = stop.poi
+        self.enter(Activity.SERVING)
+        if not (yield from self.work.do(task)):
+            return False
+        yield from wait_until(sensors, began_s + task.visit_s)
+        if stop.is_poi:
+            seconds = sensors.now - began_s
+            self._log_visit(Visit(stop.poi, True, began_s, sensors.now, visit_s=seconds))
+            if stop.poi in saved.tour.arrivals_s:
+                saved.tour.arrivals_s[stop.poi] = began_s
+        self.work.finish(0.0)
+        return True
 
     def read_backlog(self, measured: MeasuredBacklog) -> None:
         tour = self._saved.tour
@@ -168,7 +241,7 @@ class Patrol:
         saved, tour, now = self._saved, self._saved.tour, self._sensors.now
         # A robot that pauses sends beacons, but may set off again without a word.
         later_s = 0.0 if self.activity in ON_LAP else LONGEST_BEACON_INTERVAL_S
-        later_s += _PROMISE_MARGIN * self.charging.out_of_reach_s()
+        later_s += _PROMISE_MARGIN * (self.charging.out_of_reach_s() + self.errands.busy_s())
         if not tour.orders.tasks or saved.mode is not Mode.RUN or self.is_off_hours:
             return max(later_s, LONGEST_BEACON_INTERVAL_S)
         heard, delay_s, until_s = 0, 0.0, now
@@ -199,6 +272,40 @@ class Patrol:
         time_s = sensors.now + self._saved.logbook.clock_offset_s
         where = (place, *sensors.pose.position)
         self._tell(Topic.EVENT, Event(time_s, kind, *where, self.docking.gauge.battery_wh))
+
+    def _first_things(self) -> Routine:
+        """Get out of what is closed, and do any errands."""
+        sensors, saved = self._sensors, self._saved
+        if set(self._avoided) != set(self.timeline.travel.closed):
+            # Finding the ways anew may take seconds, so the robot is brought to a stand first.
+            yield sensors.now
+            self._find_ways_anew()
+        towards = saved.tour.task.stop.position if saved.tour.orders.tasks else None
+        way = self.timeline.travel.way_out(sensors.pose.position, towards)
+        if len(way) > 1:
+            yield from self.docking.detach()
+            self.enter(Activity.DRIVING)
+            saved.tour.last_served = None
+            yield from self._move(self._go(way[-1], way, None, False))
+        if saved.errands.queue and saved.mode is Mode.RUN:
+            before = (saved.errands.done, saved.errands.failed)
+            yield from self.errands.run()
+            if before != (saved.errands.done, saved.errands.failed):
+                self.meter.abandon_lap()
+                saved.tour.rejoin(sensors.pose.position, sensors.now)
+
+    def _find_ways_anew(self) -> None:
+        travel = with_closed(self._open_travel, self._avoided)
+        self._drive.use(travel)
+        self.timeline.use(travel)
+        docks = self._scenario.docks
+        self.charging.range.shut_off = [d.name for d in docks if not self._has_way_to(d.position)]
+        self.charging.range.rule_out(())
+        self.charging.adopt()
+
+    def _has_way_to(self, place: Point) -> bool:
+        timeline, here = self.timeline, self._sensors.pose.position
+        return not timeline.travel.closed or timeline.leg(here, place).possible
 
     def _call_at(self, task: Task) -> Routine:
         sensors, saved, tour, stop = self._sensors, self._saved, self._saved.tour, task.stop
@@ -280,6 +387,12 @@ class Patrol:
         yield from self.docking.detach()
         self.enter(Activity.DRIVING)
         began_s, waited_s, way = self._sensors.now, drive.waited_s, tour.planned_way
+        if (
+            way
+            and drive.travel.closed
+            and not all(drive.travel.is_clear(*p) for p in pairwise(way))
+        ):
+            way = None
         blocked, onward = stop.poi in tour.blocked, tour.next_task.stop.position
         attempt = self._go(stop.position, way, stop.yaw_rad, blocked, onward)
         undisturbed = bool(way) and math.dist(self._sensors.pose.position, (way or ())[0]) < 0.5
@@ -432,7 +545,7 @@ class Patrol:
     def _hours_s(self, time_s: float) -> tuple[float, float]:
         """The working hours that hold then, or else the next, on the robot's clock."""
         offset_s = self._saved.logbook.clock_offset_s + self._saved.logbook.wall_offset_s
-        opening_s, closing_s = self._scenario.hours.interval_from(time_s + offset_s)
+        opening_s, closing_s = self.keep_out.hours.interval_from(time_s + offset_s)
         return opening_s - offset_s, closing_s - offset_s
 
     def _next_opening_s(self) -> float | None:

@@ -21,6 +21,7 @@ class Range:
         self._timeline, self._gauge, self._robot = timeline, gauge, timeline.robot
         self._admitted = [dock for dock in scenario.docks if dock.admits(self._robot.name)]
         self.docks = self._admitted
+        self.shut_off: list[str] = []
         self._orders, self._is_sortie = Orders(), False
         self._ways_j: dict[Point, tuple[float, float]] = {}
         self._farthest: Point | None = None
@@ -35,8 +36,9 @@ class Range:
         self._is_sortie = any(task.stop.dock for task in orders.tasks)
 
     def rule_out(self, blocked: tuple[str, ...]) -> None:
-        """Count on none of these docks, unless there is no other."""
-        docks = [dock for dock in self._admitted if dock.name not in blocked] or self._admitted
+        """Count on none of these docks, nor on any that is shut off, unless there is no other."""
+        unusable = {*blocked, *self.shut_off}
+        docks = [dock for dock in self._admitted if dock.name not in unusable] or self._admitted
         if docks != self.docks:
             self.docks, self._ways_j, self._farthest = docks, {}, None
 

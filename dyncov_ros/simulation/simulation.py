@@ -10,9 +10,11 @@ from dyncov_ros.planning.plan_file import read_plan
 from dyncov_ros.planning.replan import check_fits
 from dyncov_ros.protocol.agent import Agent, Envelope
 from dyncov_ros.protocol.results import results_folder
+from dyncov_ros.protocol.script import PLANNER_VERBS
 from dyncov_ros.readers.travel import travel_on
 from dyncov_ros.robot.drive import VelocityDrive
 from dyncov_ros.robot.executor import Executor
+from dyncov_ros.scenario.command import Command
 from dyncov_ros.scenario.scenario import Scenario
 from dyncov_ros.simulation.lockstep import Scheduler
 from dyncov_ros.simulation.recorder import Recorder
@@ -60,9 +62,9 @@ class Simulation:
         events: Path | None = None,
     ) -> None:
         self.travel = travel = travel_on(scenario.site)
-        self.planner = Planner(scenario, travel, first_plan)
+        self.planner = Planner(scenario, travel, first_plan, scripted=True)
         store = ResultsStore(results_folder(events.parent), durable=False) if events else None
-        self.station = Station(scenario, store=store)
+        self.station = Station(scenario, store=store, scripted=True)
         self.recorder = Recorder(scenario, periods, hours, events)
         self.executors = {
             robot.name: Executor(scenario, robot, VelocityDrive(scenario, robot, travel), True)
@@ -94,6 +96,14 @@ class Simulation:
         """Step until the mission is over or the time is reached."""
         while not self.recorder.finished and self.now < until_s:
             self._step(until_s)
+
+    def command(self, command: Command, preview: bool = False) -> str:
+        """Give a command between two runs, and return the answer."""
+        is_planners = command.command in PLANNER_VERBS
+        self.wake("planner" if is_planners else "station")
+        if is_planners:
+            self.planner.obey(command)
+        return "" if is_planners else self.station.obey(self.now, command, preview)
 
     def wake(self, name: str) -> None:
         """Give a turn to an agent that was asked for something between two runs."""

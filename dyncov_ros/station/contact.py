@@ -85,6 +85,7 @@ class Contact:
     cargo: Cargo = field(default_factory=Cargo)
     drain: float = 1.0
     duty: Duty = Duty.STANDBY
+    dispatched: bool = False
     relieved_by: str = ""
     booking: Booking = field(default_factory=Booking)
 
@@ -144,6 +145,8 @@ class Contact:
             return "overdue"
         if self.mode in (Mode.STOP, Mode.DOCK):
             return "stopped" if self.mode is Mode.STOP else "docked"
+        if self.dispatched:
+            return "dispatched"
         return "charging" if self.duty in (Duty.LEAVING, Duty.CHARGING) else ""
 
     def state(self, robot: Robot) -> RobotState:

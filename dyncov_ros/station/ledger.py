@@ -10,6 +10,8 @@ from typing import Any, ClassVar
 from dyncov_ros.protocol.documents import field_types, from_document
 from dyncov_ros.protocol.messages import Incident, IssuedPlan, LogEntry, SampleReceipt, Visit
 from dyncov_ros.protocol.results import MAX_TEXT_LENGTH, Observation, Parcel, Result
+from dyncov_ros.scenario.closure import Closure
+from dyncov_ros.scenario.poi import Poi
 from dyncov_ros.station.account import Account
 from dyncov_ros.station.contact import EPOCHS_KEPT, Contact
 from dyncov_ros.station.sample_queue import SampleQueue
@@ -31,6 +33,25 @@ class Awaited:
 
 
 @dataclass(frozen=True)
+class Dispatch:
+    """One visit to `poi`, which is a point of its own unless `at_poi`.
+
+    `robot` has had it `since_s`. Only the `wanted` one may go, if one was named, and none that has
+    `failed`. One that `covers` stands in at a POI for the robot of the dispatch with that id.
+    """
+
+    id: int
+    poi: Poi
+    at_poi: bool
+    since_s: float
+    wanted: str = ""
+    robot: str = ""
+    eta_s: float = 0.0
+    failed: tuple[str, ...] = ()
+    covers: int = 0
+
+
+@dataclass(frozen=True)
 class Line:
     """What happened at `time_s`. A line with nothing else says that the station was running.
 
@@ -38,6 +59,8 @@ class Line:
     of a plan that only retunes the last. `contacts` has the fields that changed, by robot.
     `scenario` has the `path`, `sha256` and `terms` of the one that is in force from here on.
     `stored` is how far the mapper has got, and `filed` the key of a finding that is now stored.
+    `closure_edits` has all closures that were drawn, and None for those that were opened.
+    `closed` has all that are in force from here on.
     The wall clock reads `time_s + wall_offset_s`.
     """
 
@@ -56,6 +79,10 @@ class Line:
     wall_offset_s: float | None = None
     entered: dict[str, dict[str, int]] | None = None
     filed: str = ""
+    dispatch: Dispatch | None = None
+    dispatch_ended: int = 0
+    closure_edits: dict[str, Closure | None] | None = None
+    closed: tuple[Closure, ...] | None = None
 
 
 @dataclass
@@ -78,6 +105,9 @@ class Ledger:
     wall_offset_s: float = 0.0
     awaited: dict[str, Awaited] = field(default_factory=dict)
     action_bytes: dict[str, float] = field(default_factory=dict)
+    dispatches: dict[str, Dispatch] = field(default_factory=dict)
+    closure_edits: dict[str, Closure | None] = field(default_factory=dict)
+    closed: tuple[Closure, ...] = ()
 
     def __post_init__(self) -> None:
         self.changed = dict.fromkeys(self.accounts)
@@ -112,16 +142,27 @@ class Ledger:
             self.samples.release(line.stored)
         if line.wall_offset_s is not None:
             self.wall_offset_s = line.wall_offset_s
+        if line.dispatch:
+            self.dispatches[str(line.dispatch.id)] = line.dispatch
+        if line.dispatch_ended:
+            self.dispatches.pop(str(line.dispatch_ended), None)
+        if line.closure_edits is not None:
+            self.closure_edits = line.closure_edits
+        if line.closed is not None:
+            self.closed = line.closed
         if line.entered:
             self._note_entered(line.entered)
 
     def _adopt(self, now: float, issued: IssuedPlan) -> None:
+        opened = set(self.plan.closed if self.plan else ()).difference(issued.closed)
         self.plan, earlier, self.accounts = issued, self.accounts, {}
         for poi in issued.pois:
             account = earlier.get(poi.name) or Account.opened(poi.name, now, poi.growth_rate)
             if poi.name not in earlier or account.current.growth_rate != poi.growth_rate:
                 account.set_growth_rate(now, poi.growth_rate)
                 self.changed[poi.name] = None
+            if poi.name in opened:
+                account.last_arrival_s = now
             self.accounts[poi.name] = account
 
     def _enter(self, now: float, entry: LogEntry) -> None:

@@ -20,18 +20,22 @@ from dyncov_ros.protocol.agent import Address, Agent, Envelope, Health, Severity
 from dyncov_ros.protocol.documents import from_document, to_document
 from dyncov_ros.protocol.forecast import Forecast
 from dyncov_ros.protocol.messages import FleetState, IssuedPlan, RobotState
+from dyncov_ros.protocol.script import PLANNER_VERBS, Script, named
+from dyncov_ros.scenario.calendar import WALL_TIME_FROM_S
+from dyncov_ros.scenario.command import Command
 from dyncov_ros.scenario.limits import MAX_POIS
 from dyncov_ros.scenario.poi import Place, Poi
 from dyncov_ros.scenario.robot import Robot
 from dyncov_ros.scenario.scenario import Scenario
+from dyncov_ros.site.closures import with_closed
 from dyncov_ros.site.travel import Travel
 from dyncov_ros.station import switching
+from dyncov_ros.station.closures import closed_pois, shut_in
 from dyncov_ros.station.learnt import as_learnt
 from dyncov_ros.wording import listed
 
 _log = logging.getLogger(__name__)
 _SPEED_TOLERANCE = 0.1
-_WALL_TIME_FROM_S = 1e9
 # Robots learn their pace at about the same time, and a found link comes with its samples.
 _NEWS_WAIT_LAPS = 0.15
 
@@ -51,19 +55,30 @@ class Planner(Agent):
     """All its searches are limited by work and not by time, so a mission can be repeated.
 
     It aims at the limits as driven, whatever the scenario's `timing`. It starts from the `given`
-    plan, if there is one.
+    plan, if there is one. If `scripted`, it gives itself the commands of `simulation.commands`.
     """
 
     def __init__(
-        self, scenario: Scenario, travel: Travel, given: Plan | None = None, epoch: int = 0
+        self,
+        scenario: Scenario,
+        travel: Travel,
+        given: Plan | None = None,
+        epoch: int = 0,
+        scripted: bool = False,
     ) -> None:
         super().__init__(
-            listens=[Address(Topic.CHANNEL_MAP), Address(Topic.FLEET)], speaks=[Address(Topic.PLAN)]
+            listens=[Address(Topic.CHANNEL_MAP), Address(Topic.FLEET)],
+            speaks=[Address(Topic.PLAN), Address(Topic.PLANNER_COMMANDS)],
         )
         if given:
             check_fits(scenario, given)
         self._scenario, self._travel, self._given = scenario, travel, given
-        self._epoch = epoch
+        self._epoch, self._open_travel = epoch, travel
+        self._script = Script(scenario, PLANNER_VERBS * scripted, self.obey, self._refuse)
+        # The fleet as last told, also where the planner does not act on that unasked.
+        self._told: FleetState | None = None
+        self._sides: tuple[object, ...] = ()
+        self._closed_pois: tuple[str, ...] = ()
         self._automatic = scenario.mission.replans_unasked
         self._saved = _SavedState()
         self._forecast: Forecast | None = None
@@ -83,7 +98,18 @@ class Planner(Agent):
     def issued(self) -> IssuedPlan | None:
         return self._saved.issued
 
+    def obey(self, command: Command) -> None:
+        if command.command == "replan":
+            self.request_replan()
+        elif command.command == "remove_poi":
+            self.remove_poi(command.name or "")
+        else:
+            self.set_poi(
+                command.poi(next((p for p in self._pois({}) if p.name == command.name), None))
+            )
+
     def request_replan(self) -> None:
+        self._send(Topic.PLANNER_COMMANDS, "replan")
         self._reasons.append("a replan was requested")
 
     def set_poi(self, poi: Poi) -> None:
@@ -91,6 +117,10 @@ class Planner(Agent):
         unknown = set(poi.service_rate).difference(robot.name for robot in self._scenario.robots)
         if unknown:
             raise InputError(f"service_rate: no robot is named {min(unknown)!r}")
+        if unknown := set(poi.actions).difference(self._scenario.actions):
+            raise InputError(f"actions: no action is named {min(unknown)!r}")
+        if not any(map(poi.suits, self._scenario.robots)):
+            raise InputError(f"actions: no robot can do {listed(poi.actions)}")
         if poi.gain_db is None and self._scenario.channel is None:
             raise InputError("gain_db: needed, since the scenario has no channel section")
         names = [place.name for place in (*self._pois({}), *self._scenario.docks)]
@@ -126,17 +156,18 @@ class Planner(Agent):
         if self.issued:
             self._send(Topic.PLAN, self.issued)
             self._reasons.append("the planner was restarted")
-            self._must_publish = self.issued.pois != self._pois({})
+            self._must_publish = self.issued.pois != self._pois({}) or bool(self.issued.closed)
+            self._script.skip_to(self.issued.issued_s)
 
     def _edit(self, name: str, poi: Poi | None, verb: str) -> None:
         # What cannot be planned is rejected before anything is changed.
         scenario = replace(self._scenario, pois=self._pois({name: poi}))
         if len(scenario.pois) > MAX_POIS:
             raise InputError(f"there are {MAX_POIS:,} POIs already, which is the limit")
-        self._travel.distances(scenario.pois)
+        self._open_travel.distances(scenario.pois)
         if poi and scenario.docks and self._forecast:
             alone = replace(scenario, pois=(poi,), virtual_pois=(), timing="driven")
-            if reasons := out_of_range(build_problem(alone, self._forecast, self._travel)):
+            if reasons := out_of_range(build_problem(alone, self._forecast, self._open_travel)):
                 raise InputError(reasons[0])
         if poi and poi.max_revisit_s < scenario.min_period_s:
             raise InputError(f"max_revisit_s: is below min_period_s, {scenario.min_period_s:g}")
@@ -144,11 +175,39 @@ class Planner(Agent):
         if poi == next((each for each in self._scenario.pois if each.name == name), None):
             del self._saved.edits[name]
         self._reasons.append(f"{name} was {verb}")
+        self._send(Topic.PLANNER_COMMANDS, f"{'set_poi' if poi else 'remove_poi'} {name}")
+        if self._told:
+            self._follow_closures(self._told)
         self._must_publish = self.unsaved = True
 
     def _pois(self, more_edits: dict[str, Poi | None]) -> tuple[Poi, ...]:
         stated = {poi.name: poi for poi in self._scenario.pois}
         return tuple(filter(None, {**stated, **self._saved.edits, **more_edits}.values()))
+
+    def _open_pois(self) -> tuple[Poi, ...]:
+        closed = set(self._closed_pois)
+        return tuple(poi for poi in self._pois({}) if poi.name not in closed)
+
+    def _refuse(self, command: Command, cause: str) -> None:
+        self._send(Topic.PLANNER_COMMANDS, f"{named(command)}: it was refused: {cause}")
+
+    def _follow_closures(self, fleet: FleetState) -> None:
+        """Plan anew when a closure begins or ends, or a robot turns up on its other side."""
+        travel = with_closed(self._open_travel, (closure.polygon for closure in fleet.closed))
+        heard = {state.name: state.position[0] for state in fleet.robots if state.position}
+        robots = [replace(r, start=heard.get(r.name, r.start)) for r in self._scenario.robots]
+        closed = closed_pois(travel, self._pois({}), robots)
+        sides: tuple[object, ...] = ()
+        if travel.closed:
+            places = np.array([poi.position for poi in self._pois({})])
+            sides = tuple(tuple(travel.reachable(at, places)) for at in heard.values())
+        sides = sides if len(set(sides)) > 1 else ()
+        before = (self._travel, self._closed_pois, self._sides)
+        self._travel, self._closed_pois, self._sides = travel, closed, sides
+        if self.issued and before != (travel, closed, sides):
+            names = listed([closure.name for closure in fleet.closed])
+            self._reasons.append(f"{names} is closed" if names else "nothing is closed any more")
+            self._must_publish, self._searched = True, None
 
     def _state_of(self, name: str) -> RobotState:
         robot = next(robot for robot in self._scenario.robots if robot.name == name)
@@ -161,14 +220,19 @@ class Planner(Agent):
                 self._forecast = body
                 if self._automatic and self.issued:
                     self._note(now, "map", "the channel map changed")
-            elif self._automatic:
-                self._note_cargo(now, body)
-                self._fleet = body
-        if self._forecast is None:
+            else:
+                self._told = body
+                self._follow_closures(body)
+                if self._automatic:
+                    self._note_cargo(now, body)
+                    self._fleet = body
+        # Only the station knows which closures are in force.
+        if self._forecast is None or (self._scenario.site.closures and self._told is None):
             return
         if self.issued is None:
             self._begin(now)
         assert self.issued
+        self._wake_by(self._script.play(now))
         self._observe(now, self.issued.plan)
         if self._reasons or now >= self._look_at_s:
             self._look_at_s = math.inf
@@ -181,7 +245,13 @@ class Planner(Agent):
         robots = tuple(
             replace(r, start=r.start or heard.get(r.name)) for r in self._scenario.robots
         )
-        scenario = replace(self._scenario, robots=robots, pois=self._pois({}))
+        if self._told and self._travel.closed and (self._given or not self._open_pois()):
+            # The first plan is then for the whole site, and is replaced at once.
+            self._travel, self._closed_pois = self._open_travel, ()
+            self._begin(now)
+            self._follow_closures(self._told)
+            return
+        scenario = self._less_closed(replace(self._scenario, robots=robots, pois=self._pois({})))
         problem = build_problem(scenario, self._forecast, self._travel)
         given = self._given if not self._saved.edits else None
         driven = problem.variant(timing="driven")
@@ -189,7 +259,7 @@ class Planner(Agent):
             if arranged := arrange(driven, partial(best_effort, cancel=self.cancel)):
                 self._saved.roster, self._searched, plan = arranged
                 cycles = (*plan.robots, *map(switching.idle_cycle, robots[len(plan.robots) :]))
-                self._issue(now, driven, replace(plan, robots=cycles), "first plan")
+                self._issue(now, replace(plan, robots=cycles), "first plan")
                 return
             if has_limits(scenario) and scenario.charging == "as_needed":
                 _log.warning("%s", NO_WAY)
@@ -203,7 +273,7 @@ class Planner(Agent):
             plan = kept
         if given and charges(scenario) and scenario.charging == "as_needed":
             self._saved.roster = Roster(spares=sum(not cycle.stops for cycle in given.robots))
-        self._issue(now, driven, plan, "first plan")
+        self._issue(now, plan, "first plan")
         self._kept = kept
         if kept.status == "degraded" and given and self._automatic:
             self._note(now, "plan", "the given plan breaks a limit as driven")
@@ -284,9 +354,24 @@ class Planner(Agent):
             docks=docks or self._scenario.docks,
             timing="driven",
         )
+        scenario = self._less_closed(scenario)
         if scenario.mode == "efficient" and not fresh_candidates:
             scenario = replace(scenario, virtual_pois=self._link_places(scenario, running))
-        return scenario
+        return self._less_closed(scenario)
+
+    def _less_closed(self, scenario: Scenario) -> Scenario:
+        """Without the places that are closed. That may leave a robot with nothing to do."""
+        if not self._travel.closed:
+            return scenario
+        shut = shut_in(self._travel, (*scenario.docks, *scenario.listed_virtual_pois))
+        links = tuple(place for place in scenario.listed_virtual_pois if place.name not in shut)
+        return replace(
+            scenario,
+            pois=self._open_pois(),
+            docks=tuple(dock for dock in scenario.docks if dock.name not in shut) or scenario.docks,
+            virtual_pois="auto" if scenario.virtual_pois == "auto" else links,
+            allow_idle_robots=scenario.allow_idle_robots or bool(self._closed_pois or self._sides),
+        )
 
     def _problem(self, crew: Scenario, roster: Roster) -> Problem:
         """What the robots that this roster puts to work have to do."""
@@ -321,7 +406,8 @@ class Planner(Agent):
         return tuple(place for name, place in places.items() if name not in taken)
 
     def _reconsider(self, now: float, running: Plan) -> None:
-        if all(self._state_of(robot.name).absence for robot in self._scenario.robots):
+        is_deserted = all(self._state_of(robot.name).absence for robot in self._scenario.robots)
+        if is_deserted or not self._open_pois():
             return self._await_robots(now, running)
         crew, roster = self._crew(running, fresh_candidates=False), self._saved.roster
         problem = self._problem(crew, roster)
@@ -337,17 +423,15 @@ class Planner(Agent):
             holds = kept is not None and kept.status != "degraded" and roster.lasts
             if kept is None or not (next_roster == roster or holds):
                 self._saved.roster = next_roster
-                return self._issue(now, wider, found, *causes or ["charging is planned anew"])
+                return self._issue(now, found, *causes or ["charging is planned anew"])
             asked = bool(self._reasons)
             why = next_roster == roster and switching.reason_to_switch(wider, kept, found, asked)
             if why and (kept.status == "degraded" or asked or self._history.is_new(found)):
-                return self._issue(now, wider, found, *causes, *[why] * (not asked))
+                return self._issue(now, found, *causes, *[why] * (not asked))
         assert kept
         why = switching.reason_to_update(running, kept)
         if why or self._must_publish or switching.routes(kept) != switching.routes(running):
-            return self._issue(
-                now, problem, kept, *causes, *[why] if why and not self._reasons else ()
-            )
+            return self._issue(now, kept, *causes, *[why] if why and not self._reasons else ())
         if self._reasons:
             _log.info("%skeeping the plan, though %s", _when(now), "; ".join(self._reasons))
         self._kept, self._reasons = kept, []
@@ -355,12 +439,10 @@ class Planner(Agent):
         return None
 
     def _await_robots(self, now: float, running: Plan) -> None:
-        """With no robot to plan for, the cycles stay, and only the list of POIs changes."""
+        """With no robot or POI to plan for, the cycles stay, and only the list of POIs changes."""
         reasons = list(dict.fromkeys(self._reasons))
         if self._must_publish:
-            scenario = replace(self._scenario, pois=self._pois({}))
-            problem = build_problem(scenario, self._forecast, self._travel)
-            self._issue(now, problem, switching.only_with(running, scenario.pois), *reasons)
+            self._issue(now, switching.only_with(running, self._open_pois()), *reasons)
         self._reasons = reasons
 
     def _search(self, crew: Scenario, running: Plan) -> Arrangement:
@@ -400,14 +482,14 @@ class Planner(Agent):
                 return True
         return switching.worth_searching(searched, problem, kept)
 
-    def _issue(self, now: float, problem: Problem, plan: Plan, *reasons: str) -> None:
+    def _issue(self, now: float, plan: Plan, *reasons: str) -> None:
         before, asked = self.issued, bool(self._reasons)
         self._kept = plan
         if self._scenario.mission.fixed_power:
             plan = switching.with_fixed_power(plan)
         version, reason = before.version + 1 if before else 1, "; ".join(dict.fromkeys(reasons))
         self._saved.issued = IssuedPlan(
-            version, now, reason, plan, problem.scenario.pois, self._epoch
+            version, now, reason, plan, self._pois({}), self._epoch, self._closed_pois
         )
         self._reasons, self._must_publish, self.unsaved = [], False, True
         self._changes_of_shift.clear()
@@ -442,4 +524,4 @@ def _plain(name: str) -> str:
 
 def _when(now: float) -> str:
     """Simulated time, for the log. Wall time counts from 1970, and the log has it already."""
-    return f"{now:.0f} s: " if now < _WALL_TIME_FROM_S else ""
+    return f"{now:.0f} s: " if now < WALL_TIME_FROM_S else ""

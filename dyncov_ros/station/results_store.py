@@ -165,7 +165,9 @@ def _row(observation: Observation) -> str:
         if name in _TEXTS:
             line = " ".join(value.replace("\0", " ").splitlines())
             return f"'{line}" if line.startswith("'") else spreadsheet_text(line)
-        return f"{value:.3f}" if isinstance(value, float) and name != "value" else value
+        return (
+            f"{round(value, 3) + 0:.3f}" if isinstance(value, float) and name != "value" else value
+        )
 
     text = io.StringIO()
     csv.writer(text, lineterminator="\n").writerow([*map(cell, _COLUMNS), FORMAT])

@@ -8,6 +8,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from dyncov_ros.errors import InputError
 from dyncov_ros.protocol.agent import Address, Agent, Envelope, Health, Severity, Topic
 from dyncov_ros.protocol.documents import from_document, to_document
@@ -24,20 +26,25 @@ from dyncov_ros.protocol.messages import (
     Overview,
     PoiView,
     Report,
-    RobotState,
     RobotView,
 )
-from dyncov_ros.protocol.results import STORAGE_FULL, Result
+from dyncov_ros.protocol.results import MAX_TEXT_LENGTH, STORAGE_FULL, Result
+from dyncov_ros.protocol.script import PLANNER_VERBS, Script, named
 from dyncov_ros.protocol.terms import digest_of, terms_of
 from dyncov_ros.protocol.timeline import Timeline
 from dyncov_ros.readers.travel import travel_on
+from dyncov_ros.scenario.closure import Closure
+from dyncov_ros.scenario.command import COMMAND_FIELDS, Command
 from dyncov_ros.scenario.limits import MAX_ROBOT_NAME_LENGTH
 from dyncov_ros.scenario.names import ROBOT_NAME
 from dyncov_ros.scenario.scenario import Scenario
+from dyncov_ros.site.closures import with_closed
 from dyncov_ros.station.account import Account
 from dyncov_ros.station.arrivals import Arrivals
+from dyncov_ros.station.closures import Closures
 from dyncov_ros.station.contact import Contact
 from dyncov_ros.station.conversation import Conversation
+from dyncov_ros.station.dispatcher import Dispatcher
 from dyncov_ros.station.event_log import EventLog
 from dyncov_ros.station.handover import Handover
 from dyncov_ros.station.learnt import Learnt
@@ -61,6 +68,7 @@ class Station(Agent):
     """`epoch` must differ at each start. With a `log`, the station carries on from that.
 
     It changes the ledger only through `book`, but for the contacts, whose changes the log finds.
+    If `scripted`, it gives itself the commands of `simulation.commands`.
     """
 
     def __init__(
@@ -70,9 +78,11 @@ class Station(Agent):
         log: EventLog | None = None,
         store: ResultsStore | None = None,
         state_dir: Path | None = None,
+        scripted: bool = False,
     ) -> None:
         self._robots = {robot.name: robot for robot in scenario.robots}
-        heard = (Topic.PLAN, Topic.REPORTS, Topic.SAMPLES_STORED, Topic.RECEIVED)
+        heard = [Topic.PLAN, Topic.REPORTS, Topic.SAMPLES_STORED, Topic.RECEIVED]
+        heard += [Topic.CHANNEL_MAP, Topic.PLANNER_COMMANDS]
         spoken = [Topic.FLEET, Topic.BACKLOG, Topic.SAMPLES, Topic.OVERVIEW]
         spoken += [Topic.INCIDENTS, Topic.OBSERVATIONS]
         super().__init__(
@@ -83,12 +93,16 @@ class Station(Agent):
         self._learnt = Learnt(scenario)
         self._pruned = 0
         self._scenario, self._log, self._digest = scenario, log, digest_of(scenario)
-        travel = travel_on(scenario.site)
+        self._open_travel = self._travel = travel = travel_on(scenario.site)
+        verbs = COMMAND_FIELDS.keys() - set(PLANNER_VERBS) if scripted else ()
+        self._script = Script(
+            scenario, verbs, lambda each: self.obey(self._now, each), self._refuse
+        )
         self._timelines = {robot.name: Timeline(robot, travel) for robot in scenario.robots}
         self._epoch, self._serial = epoch, 0
         self._unknown_robots: set[str] = set()
         self._other_scenario: set[str] = set()
-        self._told: tuple[list[RobotState], tuple[str, ...]] = ([], ())
+        self._told: tuple[object, ...] = ()
         self._overview: Overview | None = None
         self._now = 0.0
         self._next_overview_s = self._next_samples_s = -math.inf
@@ -105,6 +119,42 @@ class Station(Agent):
     @property
     def contacts(self) -> dict[str, Contact]:
         return self._ledger.contacts
+
+    @property
+    def closed(self) -> tuple[Closure, ...]:
+        """The closures that are in force."""
+        return self._ledger.closed
+
+    def obey(self, now: float, command: Command, preview: bool = False) -> str:
+        """Carry out any command but the planner's, and say what comes of it.
+
+        With `preview`, a dispatch or a closure is only considered.
+        """
+        verb, name = command.command, command.name or ""
+        if verb in MODE_VERBS:
+            self.command(now, MODE_VERBS[verb], command.robot or "")
+            return ""
+        self._begin(now)
+        if verb == "dispatch":
+            if not self._handover:
+                raise InputError("there is no plan yet; try again in a moment")
+            answer = self._dispatcher.dispatch(now, command, self._handover, preview)
+        elif verb == "cancel":
+            answer = self._dispatcher.cancel(now, name)
+        elif verb == "close":
+            self._closures.check_close(closure := command.closure())
+            positions = self._dispatcher.positions(now, self._handover)
+            answer = self._closures.cost(closure, now + self.wall_offset_s, self.issued, positions)
+            if not preview:
+                self._edit_closure(command, closure)
+        else:
+            self._closures.check_open(name)
+            self._edit_closure(command, None)
+            answer = f"{name} is open, and will not close again."
+        self._overview_due = True
+        self._commit()
+        self._summon_those_due()
+        return answer
 
     def command(self, now: float, mode: Mode, robot: str = "") -> None:
         """Command one robot or, without a name, all. Each obeys once it hears."""
@@ -142,14 +192,18 @@ class Station(Agent):
 
     def overview(self) -> Overview:
         missed = {poi for contact in self.contacts.values() for poi in contact.missed}
+        closed = set(self.issued.closed if self.issued else ())
         return Overview(
             self._now,
             tuple(self._view(name, contact) for name, contact in self.contacts.items()),
             tuple(
-                PoiView(poi, account.visits, account.arrived_s, poi in missed)
+                PoiView(poi, account.visits, account.arrived_s, poi in missed, poi in closed)
                 for poi, account in self.accounts.items()
             ),
             self._schedule.out_of_order(self._now),
+            self._dispatcher.views(),
+            self._closures.all,
+            tuple(closure.name for closure in self.closed),
         )
 
     def health(self) -> Health:
@@ -199,6 +253,9 @@ class Station(Agent):
             Handover(self._scenario, ledger.plan, self._timelines) if ledger.plan else None
         )
         self._schedule = Schedule(self._scenario, self._timelines, ledger.contacts)
+        self._dispatcher = Dispatcher(self._scenario, ledger, self._timelines, self)
+        self._closures = Closures(self._scenario, self._open_travel, ledger.closure_edits)
+        self._closing_s = -math.inf
         self._conversations = {name: Conversation() for name in self._robots}
         periods = self._scenario.mission.overdue_periods
         self._roll_call = RollCall(ledger.contacts, periods, self.summon)
@@ -214,6 +271,9 @@ class Station(Agent):
         if self._log:
             self._log.begin(now, ledger, terms_of(self._scenario))
         self._arrivals.take_up(ledger)
+        if ledger.plan:
+            self._script.skip_to(down_s)
+        self._follow_closures()
         for incident in ledger.incidents:
             is_over = incident.kind == "outage" or (
                 incident.kind == "robot_lost" and incident.who not in self._robots
@@ -235,11 +295,18 @@ class Station(Agent):
         self._schedule.wall_offset_s = self.wall_offset_s
         if self.wall_offset_s != self._ledger.wall_offset_s:
             self.book(Line(now, wall_offset_s=self.wall_offset_s))
+            self._closing_s = now
+        if now >= self._closing_s:
+            self._follow_closures()
         for (topic, _), body in inbox:
             if topic is Topic.PLAN:
                 self._adopt(body)
             elif topic is Topic.REPORTS:
                 self._hear(body)
+            elif topic is Topic.CHANNEL_MAP:
+                self._dispatcher.forecast = body
+            elif topic is Topic.PLANNER_COMMANDS:
+                self.note(Incident("command", "", now, now, body[: 2 * MAX_TEXT_LENGTH]))
             elif topic is Topic.RECEIVED:
                 self._arrivals.hear(body, self._ledger)
             elif self._ledger.samples.covers(body):
@@ -249,6 +316,9 @@ class Station(Agent):
             self._file_results()
         if self._handover:
             self._watch(self._handover)
+            self._wake_by(self._script.play(now))
+            self._wake_by(self._dispatcher.review(now, self._handover))
+        self._wake_by(self._closing_s)
         self._commit()
         self._summon_those_due()
         self._tell(now)
@@ -256,6 +326,33 @@ class Station(Agent):
     def _commit(self) -> None:
         if self._log:
             self._log.commit(self._now, self._ledger)
+
+    def _refuse(self, command: Command, cause: str) -> None:
+        detail = f"{named(command)}: it was refused: {cause}"
+        self.note(Incident("command", command.robot or "", self._now, self._now, detail))
+
+    def _edit_closure(self, command: Command, closure: Closure | None) -> None:
+        edits = {**self._ledger.closure_edits, command.name or "": closure}
+        stated = {each.name for each in self._scenario.site.closures}
+        edits = {name: edit for name, edit in edits.items() if edit or name in stated}
+        self.book(Line(self._now, closure_edits=edits))
+        self.note(Incident("command", "", self._now, self._now, named(command)))
+        self._closures = Closures(self._scenario, self._open_travel, edits)
+        self._follow_closures()
+        for name in self._robots:
+            self.summon(name)
+
+    def _follow_closures(self) -> None:
+        wall_s = self._now + self.wall_offset_s
+        if (closed := self._closures.in_force(wall_s)) != self.closed:
+            self.book(Line(self._now, closed=closed))
+            self._overview_due = True
+        travel = with_closed(self._open_travel, (closure.polygon for closure in closed))
+        if travel is not self._travel:
+            self._travel = travel
+            for timeline in self._timelines.values():
+                timeline.use(travel)
+        self._closing_s = self._closures.next_change_s(wall_s) - self.wall_offset_s
 
     def _adopt(self, issued: IssuedPlan) -> None:
         known, before = self.issued, self._handover
@@ -307,7 +404,12 @@ class Station(Agent):
         for moved in self._schedule.take_moved():
             self.summon(moved)
         self._follow_docks()
-        for ack in self._with_orders(self._ack(report, contact), report, before):
+        self._dispatcher.hear(self._now, report)
+        answer = replace(self._ack(report, contact), errands=self._dispatcher.errands(name))
+        if report.closures_id != (rules := self._closures).id:
+            zone = rules.time_zone
+            answer = replace(answer, closures_id=rules.id, closures=rules.all, time_zone=zone)
+        for ack in self._with_orders(answer, report, before):
             self._answer(name, ack)
         self._overview_due = True
 
@@ -515,16 +617,22 @@ class Station(Agent):
             return self.overview()
         return replace(self._overview, time_s=self._now)
 
+    def _parts_of_robots(self) -> list[int]:
+        """Where closures cut the site apart, the planner must know on which side each robot is."""
+        places = [contact.position for contact in self.contacts.values() if contact.position]
+        return self._travel.parts(np.array(places)).tolist() if self.closed and places else []
+
     def _tell(self, now: float) -> None:
         states = [contact.state(self._robots[name]) for name, contact in self.contacts.items()]
         blocked = self._schedule.blocked_docks
-        if self._learnt.update(self._ledger) or (states, blocked) != self._told:
-            self._told = (states, blocked)
+        news = (states, blocked, self.closed, self._parts_of_robots())
+        if self._learnt.update(self._ledger) or news != self._told:
+            self._told = news
             placed = (
                 replace(state, position=(contact.position,) if contact.position else ())
                 for state, contact in zip(states, self.contacts.values(), strict=True)
             )
-            fleet = FleetState(tuple(placed), blocked_docks=blocked)
+            fleet = FleetState(tuple(placed), closed=self.closed, blocked_docks=blocked)
             self._send(Topic.FLEET, self._learnt.told(fleet))
         ledger = self._ledger
         changed = [self.accounts[poi].current for poi in ledger.changed if poi in self.accounts]
