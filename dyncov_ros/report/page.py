@@ -159,10 +159,10 @@ def _robot_line(row: RobotRow) -> str:
     robot = row.record
     if row.period_s is None:
         return f"{robot.name}: no full lap"
-    charging = f", with {duration(row.charging_s)} for charging" * (row.charging_s > 0)
+    charging = f"; {duration(row.charging_s)} of it for charging" * (row.charging_s > 0)
     lowest = "" if robot.lowest_charge is None else f", lowest charge {robot.lowest_charge:.0%}"
     return (
         f"{robot.name}: {counted(len(robot.laps), 'lap')}, on average {duration(row.period_s)} "
-        f"(planned {duration(row.planned_period_s)}){charging} "
+        f"(planned {duration(row.planned_period_s)}{charging}) "
         f"and {row.energy_j:.6g} J (planned {row.planned_energy_j:.6g}){lowest}"
     )

@@ -32,8 +32,8 @@ _INCIDENT = b'"incident":{'
 class History:
     """A journal that may still be growing. `began_s` and `ended_s` are on the station's clock."""
 
-    def __init__(self, folder: Path) -> None:
-        self._folder, self._paths = folder, segments(folder)
+    def __init__(self, folder: Path, results: Path | None = None) -> None:
+        self._results, self._paths = results or results_folder(folder), segments(folder)
         if not self._paths:
             advice = "name the station's state_dir, once the station has had a plan"
             raise InputError(f"{folder}: holds no journal of a mission; {advice}")
@@ -63,12 +63,11 @@ class History:
         since_s, until_s = self._span(scenario, since, until)
         playback = Playback(scenario, since_s, until_s, EventsFile(events) if events else None)
         self._play(playback, since_s, until_s, _RESULTS_LEAD_S if scenario.has_results else _LEAD_S)
-        results = results_folder(self._folder)
-        playback.take_observations(read_observations(results, since_s))
+        playback.take_observations(read_observations(self._results, since_s))
         record = playback.close()
         if not record.plans:
             raise InputError("the station had no plan in that span")
-        record.results = results
+        record.results = self._results
         if fingerprint(path) != self._fingerprint:
             record.notes.append("The scenario is not the file that the station last read.")
         if int(self._paths[0].stem) > 1 and since_s == self.began_s:

@@ -127,7 +127,10 @@ class RobotWatch:
         if from_s == -math.inf:
             from_s = self._first_duty_s if self._first_duty_s < silence.until_s else 0.0
         silent_s = self._hours.seconds(from_s, silence.until_s)
-        text = f"was not heard for {duration(silent_s)}, where {duration(allowed_s)} is allowed"
+        unheard = duration(silent_s) + " of working time" * (
+            silent_s < silence.until_s - from_s - 1
+        )
+        text = f"was not heard for {unheard}, where {duration(allowed_s)} is allowed"
         return Breach("link", self.robot.name, silent_s, allowed_s, text, from_s, silence.until_s)
 
     def _judge_delay(
