@@ -2,6 +2,7 @@
 
 import base64
 import io
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -214,14 +215,11 @@ class SiteMap:
 
 
 def _closures_of(record: MissionRecord) -> list[ClosedArea]:
-    """Those that were in force at some time."""
-    scenario, began_s, areas = record.scenario, record.began_s or 0.0, []
-    for closure in scenario.site.closures:
-        timetable = scenario.calendar.timetable(closure.during)
-        if spans_s := timetable.between(began_s, began_s + record.duration_s):
-            spans_s = [(from_s - began_s, until_s - began_s) for from_s, until_s in spans_s]
-            areas.append(ClosedArea(closure.name, closure.polygon, spans_s))
-    return areas
+    spans_s = defaultdict(list)
+    for span in record.closures:
+        until_s = min(span.until_s, record.duration_s)
+        spans_s[span.name, span.polygon].append((max(span.from_s, 0.0), until_s))
+    return [ClosedArea(name, polygon, spans) for (name, polygon), spans in spans_s.items()]
 
 
 def _plans_to_draw(record: MissionRecord) -> list[IssuedPlan]:

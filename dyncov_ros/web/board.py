@@ -13,6 +13,7 @@ from dyncov_ros.protocol.forecast import Forecast
 from dyncov_ros.protocol.messages import Backlog, IssuedPlan, Overview
 from dyncov_ros.protocol.results import Observation
 from dyncov_ros.report.scene import labels
+from dyncov_ros.scenario.calendar import WALL_TIME_FROM_S
 from dyncov_ros.scenario.limits import MAX_POIS
 from dyncov_ros.scenario.poi import Poi
 from dyncov_ros.scenario.scenario import Scenario
@@ -80,6 +81,9 @@ class Board(Agent):
     def note_overview(self, overview: Overview, sent_s: float) -> None:
         """`sent_s` is on the clock that steps the board, which need not be the station's."""
         self.overview, self._offset_s = overview, overview.time_s - sent_s
+        # Outside a simulation it is the wall clock. A small difference is the time to send.
+        was_set = sent_s >= WALL_TIME_FROM_S and abs(self._offset_s) > _SILENT_AFTER_S
+        self.wall_offset_s = -self._offset_s if was_set else 0.0
 
     def note_alive(self, node: str) -> None:
         self._alive_s[node] = time.monotonic()
@@ -209,7 +213,9 @@ class Board(Agent):
     def situation(self) -> Situation:
         issued, overview = self.issued or _BEFORE_ANY_PLAN, replace(self.overview, time_s=self.now)
         pois = {} if issued is _BEFORE_ANY_PLAN else self.known_pois()
-        return Situation(self.scenario, issued, overview, self._handed_over, self.news, pois)
+        return Situation(
+            self.scenario, issued, overview, self._handed_over, self.news, pois, self.wall_offset_s
+        )
 
     def _alerts(self, situation: Situation) -> list[Alert]:
         if not self._is_alive("station"):

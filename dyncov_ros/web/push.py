@@ -30,6 +30,6 @@ class Pusher:
             for alert in board.alerts()
             if alert.level == "bad" and not (is_starting and alert.kind in _SILENCES)
         }
-        now = board.now if board.overview.robots else own_time_s
+        now = board.now + board.wall_offset_s if board.overview.robots else own_time_s
         self._sender.update(now, alerts, is_complete=board.knows_all() and not is_starting)
         board.push_failure = self._sender.failure

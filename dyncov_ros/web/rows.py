@@ -104,13 +104,13 @@ def dispatch_row(dispatch: DispatchView, situation: Situation) -> dict[str, Any]
 
 def closure_row(closure: Closure, situation: Situation) -> dict[str, Any]:
     calendar, in_force = situation.scenario.calendar, closure.name in situation.overview.closed_now
-    from_s, until_s = calendar.timetable(closure.during).interval_from(situation.now)
+    from_s, until_s = calendar.timetable(closure.during).interval_from(situation.wall_s)
     if in_force:
         text = f"closed until {calendar.label(until_s) if until_s < math.inf else 'it is opened'}"
     elif from_s == math.inf:
         text = "open; its times have passed"
     else:
-        text = f"closes {calendar.label(max(from_s, situation.now))}"
+        text = f"closes {calendar.label(max(from_s, situation.wall_s))}"
     return {"name": closure.name, "polygon": closure.polygon, "in_force": in_force, "text": text}
 
 
@@ -118,13 +118,12 @@ def hours_row(situation: Situation) -> dict[str, Any] | None:
     """None for a fleet that always works."""
     if situation.scenario.hours.always:
         return None
-    change_s = situation.closing_s if situation.in_hours else situation.opening_s
+    change_s = situation.closing_wall_s if situation.in_hours else situation.opening_wall_s
     text = "The working hours are over"
     if change_s < math.inf:
         when = situation.scenario.calendar.label(change_s)
         text = f"work ends {when}" if situation.in_hours else f"Off duty until {when}"
-    until_s = change_s if change_s < math.inf else None
-    return {"is_open": situation.in_hours, "until_s": until_s, "text": text}
+    return {"is_open": situation.in_hours, "text": text}
 
 
 def poi_row(poi: Poi, situation: Situation, backlog: Backlog | None) -> dict[str, Any]:

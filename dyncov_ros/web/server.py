@@ -140,7 +140,7 @@ class LivePage:
         return asyncio.wrap_future(self._workers.submit(job))
 
     def report_html(self, folder: Path, since: str, until: str) -> str:
-        record = History(folder).record(since, until)
+        record = History(folder, self.results_dir).record(since, until)
         record.forecast = self.board.forecast
         return render_report(record, self._travel)
 

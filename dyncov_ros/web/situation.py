@@ -59,20 +59,22 @@ class Situation:
         handed_over: Mapping[str, Handed],
         news: News,
         pois: Mapping[str, Poi],
+        wall_offset_s: float,
     ) -> None:
         self.scenario, self.issued, self.overview = scenario, issued, overview
         self.now, self.handed_over, self.news = overview.time_s, handed_over, news
-        self.opening_s, self.closing_s = scenario.hours.interval_from(self.now)
-        self.in_hours = self.opening_s <= self.now
-        # The station's own times count from 0, not from now.
-        clock = clock_of(scenario, self.now)
-        self.clock = (
-            clock if clock.zero_s is None else replace(clock, zero_s=round(clock.zero_s - self.now))
-        )
+        # The calendar goes by the wall clock, which may have been set since the station started.
+        self.wall_s = self.now + wall_offset_s
+        self.opening_wall_s, self.closing_wall_s = scenario.hours.interval_from(self.wall_s)
+        self.in_hours = self.opening_wall_s <= self.wall_s
+        self._opening_s = self.opening_wall_s - wall_offset_s
+        self.clock = clock_of(scenario, self.wall_s)
+        if self.clock.zero_s is not None:
+            self.clock = replace(self.clock, zero_s=round(self.clock.zero_s - self.now))
         self.views = {view.name: view for view in overview.robots}
         self.poi_views = {view.name: view for view in overview.pois}
         self.cycles = {cycle.name: cycle for cycle in issued.plan.robots if cycle.stops}
-        self.breaches = breaches_in_progress(scenario, issued, overview)
+        self.breaches = breaches_in_progress(scenario, issued, overview, wall_offset_s)
         self.late = {b.who for b in self.breaches if b.limit in REVISIT_LIMITS}
         self._robots = robots_by_poi(issued)
         self.pois = pois
@@ -99,7 +101,7 @@ class Situation:
             return Wait(Standing.OFF_HOURS, 0.0, limit_s)
         if view is None or view.closed:
             return Wait(Standing.CLOSED if view else Standing.FRESH, 0.0, limit_s)
-        wait_s = max(self.now - max(view.since_s, self.opening_s), 0.0)
+        wait_s = max(self.now - max(view.since_s, self._opening_s), 0.0)
         if view.unreachable:
             standing = Standing.BLOCKED
         elif poi.name in self.late:

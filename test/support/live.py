@@ -11,7 +11,7 @@ from support.report import overview_of
 
 from dyncov_ros.errors import DyncovError
 from dyncov_ros.protocol.agent import Topic
-from dyncov_ros.protocol.messages import MODE_VERBS
+from dyncov_ros.scenario.command import Command
 from dyncov_ros.simulation.simulation import Simulation
 from dyncov_ros.site.travel import Travel
 from dyncov_ros.web.board import Board
@@ -94,10 +94,8 @@ class Simulated(_Page):
             self.board.step(now, [sent])
 
     def _obey(self, verb, fields):
-        simulation = self.simulation
-        if verb in MODE_VERBS:
-            simulation.station.command(simulation.now, MODE_VERBS[verb], **fields)
-        else:
-            getattr(simulation.planner, verb.replace("replan", "request_replan"))(**fields)
-        simulation.wake("station")
-        simulation.wake("planner")
+        if verb == "set_poi":
+            self.simulation.planner.set_poi(fields["poi"])
+            return self.simulation.wake("planner")
+        given = {key: value for key, value in fields.items() if key != "preview"}
+        return self.simulation.command(Command(command=verb, **given), fields.get("preview", False))

@@ -118,3 +118,12 @@ def test_waits_count_only_within_the_working_hours():
     assert (before["hours"]["text"], before["attention"]) == ("Off duty until Fri 20:00", [])
     assert (before["pois"][0]["standing"], before["robots"][0]["working"]) == ("off_hours", False)
     assert (after["hours"]["text"], after["pois"][0]["wait_s"]) == ("work ends Sat 06:00", 50)
+
+
+def test_the_clock_and_the_hours_follow_a_wall_clock_that_was_set():
+    nights = scenario(max_period_s=100.0, working_hours=("20:00-06:00",), time_zone="UTC")
+    board = board_at(1.8e9, nights)
+    board.note_overview(overview_of(nights, 1.8e9), sent_s=1.8e9 + 12 * 3600 + 30)
+    state = board.snapshot()
+    assert (state["clock"], state["hours"]["is_open"]) == ("2027-01-15 20:00:30 UTC", True)
+    assert (state["pois"][0]["wait_s"], state["breaches"]) == (30, 0)

@@ -1,7 +1,6 @@
 """The live page as headless Chromium shows it. test_web.py has it against real nodes."""
 
 import contextlib
-from dataclasses import replace
 from itertools import combinations
 
 import pytest
@@ -9,7 +8,6 @@ from support.live import Served, Simulated
 from support.mission import TWO_SQUARES, scenario
 from support.report import AWKWARD_NAMES, Browser, find_chromium, renamed
 
-from dyncov_ros.scenario.closure import Closure
 from dyncov_ros.wording import duration
 
 pytestmark = [
@@ -144,30 +142,57 @@ def test_pois_are_added_to_a_stopped_fleet_and_visited_after_it_resumes(browser,
     browser.wait_for("state.pois.at(-1).visits && !state.pending_pois.length")
 
 
-def test_a_closure_is_drawn_and_shows_its_cost_before_it_can_be_confirmed(browser, visit):
-    served = visit(Served(scenario()), 390)
-    served._obey = lambda verb, fields: f"{fields['name']} shuts in p2."
-    browser.click(".site .plot", 0.3, 0.3)
+def test_a_closure_shows_its_cost_first_and_shuts_a_poi_in_until_it_is_opened(browser, visit):
+    fleet = visit(Simulated(scenario()), 390)
+    fleet.run(30)
+    browser.click(".site .plot", 0.35, 0.65)
     browser.click("#place-close")
-    browser.click(".site .plot", 0.7, 0.7)
+    browser.click(".site .plot", 0.65, 0.35)
     browser.click("#draft-done")
     assert browser.evaluate("byId('close').disabled")
     browser.wait_for("!byId('close').disabled")
-    assert browser.texts("#close-dialog output") == ["closure 1 shuts in p2."]
+    assert "p2" in browser.texts("#close-dialog output")[0]
+    fleet.run(1)
+    assert fleet.board.overview.closures == ()
     browser.click("#close")
     browser.wait_for("draft === null")
-    (_, previewed), (_, confirmed) = served.sent
-    assert previewed == confirmed | {"preview": True}
-    assert len(confirmed["polygon"]) == 4
-
-    closures = (Closure(**confirmed),)
-    overview = replace(served.board.overview, closures=closures, closed_now=("closure 1",))
-    served.board.note_overview(overview, 0.0)
-    served.board.step(0.0)
-    browser.wait_for("document.querySelector('.site .closure:not(.lifted)')")
+    fleet.run(100)
+    browser.wait_for("state.time_s > 130 && document.querySelector('.site .closure:not(.lifted)')")
     assert browser.texts("#orders small") == ["closed until it is opened"]
-    browser.click(".site .plot", 0.4, 0.4)
+    assert (browser.texts("#pois b")[-1], browser.texts("#pois small")[-1]) == ("p2", "closed")
+
+    browser.click(".site .plot", 0.62, 0.62)
     browser.click("#closures-here button")
     browser.click("#end-order")
-    browser.wait_for("notice.value.endsWith('accepted')")
-    assert served.sent[2:] == [("open", {"name": "closure 1"})]
+    browser.wait_for("notice.value == 'closure 1: accepted'")
+    fleet.run(5)
+    browser.wait_for("state.time_s > 135 && !document.querySelector('.site .closure')")
+    assert browser.evaluate("state.pois[2].wait_s") <= 6
+
+
+def test_a_robot_is_sent_by_a_click_and_another_visit_is_cancelled(browser, visit):
+    fleet = visit(Simulated(scenario(TWO_SQUARES, robots=2)))
+    fleet.run(30)
+
+    def send(across):
+        browser.click(".site .plot", across, 0.7)
+        browser.click("#place-dispatch")
+        browser.wait_for("!byId('dispatch').disabled")
+        (answer,) = browser.texts("#dispatch-dialog output")
+        browser.click("#dispatch")
+        browser.wait_for("!byId('dispatch-dialog').open")
+        fleet.run(1)
+        browser.wait_for("document.querySelector('#overlay .target')")
+        return answer
+
+    answer, (sent,) = send(0.4), fleet.board.overview.dispatches
+    assert sent.robot in answer
+    assert browser.texts("#orders small")[0].startswith(f"{sent.robot} is expected there in")
+    fleet.run(120)
+    browser.wait_for("!state.dispatches.length")
+    send(0.6)
+    browser.click("#orders button")
+    browser.click("#end-order")
+    browser.wait_for("notice.value.endsWith(': accepted')")
+    fleet.run(1)
+    assert fleet.board.overview.dispatches == ()
