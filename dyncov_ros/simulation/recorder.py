@@ -157,7 +157,8 @@ class Recorder(Agent):
                 max(backlog.time_s, self._skipped_s.get(name, 0.0)) > max(gone.values())
                 for name, backlog in self._keeper.backlogs.items()
             )
-        deadline_s = self._progress_s + _PATIENCE_PERIODS * self._period_s
+        opening_s, _ = record.scenario.hours.interval_from(now)
+        deadline_s = max(self._progress_s, opening_s) + _PATIENCE_PERIODS * self._period_s
         if now >= deadline_s:
             _log.warning("%.0f s: giving up, since the mission makes no more progress", now)
         self.finished = record.complete or now >= deadline_s

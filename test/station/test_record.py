@@ -109,3 +109,10 @@ def test_a_closure_is_recorded_for_each_time_that_it_is_in_force():
         keeper.note_closures(time_s, closed)
     spans = [(span.from_s, span.until_s) for span in keeper.close().closures]
     assert spans == [(10, 20), (30, math.inf)]
+
+
+def test_a_mission_of_some_laps_waits_for_the_opening():
+    base = scenario(working_hours=("20:00-22:00",))
+    record = simulated(with_settings(base, "simulation", start="2027-01-04T18:00"), 2)
+    assert record.complete
+    assert record.time_off == [(0, 7200)]
