@@ -3,6 +3,7 @@ project(dyncov_ros)
 
 option(INTERFACES_ONLY "Build just the messages, for a copy that pip installed" OFF)
 option(UNITY_INTERFACES "Compile the messages in a third of the time" ${INTERFACES_ONLY})
+option(PRECOMPILE "Compile the planner now, and not in the first mission" ON)
 
 find_package(ament_cmake REQUIRED)
 find_package(ament_cmake_python REQUIRED)
@@ -49,6 +50,7 @@ if(NOT INTERFACES_ONLY)
     find_package(ament_cmake_pytest REQUIRED)
     # Humble's pytest does not know the setting pythonpath.
     ament_add_pytest_test(pytest test TIMEOUT 3600 WORKING_DIRECTORY ${PROJECT_SOURCE_DIR}
+      ENV "PYTEST_ADDOPTS=--ignore=test/field"
       APPEND_ENV PYTHONPATH=${PROJECT_SOURCE_DIR}/test)
   endif()
 endif()
@@ -62,4 +64,15 @@ ament_package()
 if(NOT INTERFACES_ONLY)
   ament_get_python_install_dir(python_folder)
   install(DIRECTORY ${PROJECT_NAME} DESTINATION ${python_folder} PATTERN __pycache__ EXCLUDE)
+  if(PRECOMPILE)
+    # Or a station's first mission would compile the planner while its robots wait.
+    install(CODE "
+      set(site \"\$ENV{DESTDIR}\${CMAKE_INSTALL_PREFIX}/${python_folder}\")
+      set(ENV{PYTHONPATH} \"\${site}:\$ENV{PYTHONPATH}\")
+      execute_process(COMMAND \"${Python3_EXECUTABLE}\" -m dyncov_ros.planning.precompile --install
+        WORKING_DIRECTORY \"\${site}\" RESULT_VARIABLE failed)
+      if(failed)
+        message(WARNING \"The planner was not compiled, and will be at its first use\")
+      endif()")
+  endif()
 endif()
