@@ -140,7 +140,7 @@ class SiteMap:
         landmarks = [Label(text, at, _LANDMARK_PX, True) for at, text in (*places, *self.stations)]
         cycles = self._cycle_labels(self.plans[-1].plan) if self.plans else []
         by_plan = [self._poi_labels(issued) for issued in reversed(self.plans)] or [[]]
-        areas = [Label(scene.label(area.name), self._middle(area)) for area in self.closures]
+        areas = [Label(scene.label(area.name), self._side_middle(area)) for area in self.closures]
         self._lasting = {*landmarks, *areas}.union(set(by_plan[0]).intersection(*by_plan))
         self._names = self._drawn(
             dict.fromkeys(landmarks, "landmark")
@@ -150,11 +150,12 @@ class SiteMap:
         )
         self.lasting_names = [name for label, name in self._names.items() if label in self._lasting]
 
-    def _middle(self, area: ClosedArea) -> Point:
-        """Of the part that the map shows."""
+    def _side_middle(self, area: ClosedArea) -> Point:
+        """Of its highest side on the map. A POI often lies in the middle of the area."""
         view = self.view
         shown = np.clip(area.polygon, (view.left, view.bottom), (view.right, view.top))
-        x, y = shown.mean(axis=0).tolist()
+        sides = (shown + np.roll(shown, 1, axis=0)) / 2
+        x, y = sides[sides[:, 1].argmax()].tolist()
         return (x, y)
 
     def _poi_labels(self, issued: IssuedPlan) -> list[Label]:

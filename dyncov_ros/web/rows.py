@@ -50,6 +50,11 @@ def robot_row(robot: Robot, situation: Situation, labels: Mapping[str, str]) -> 
     view, cycle = situation.views.get(robot.name), situation.cycles.get(robot.name)
     known = view if view and view.heard else None
     charge = known.battery_wh / robot.battery_wh if known and robot.battery_wh else math.nan
+    words = doing(view, labels)
+    sent_to = [each.name for each in situation.overview.dispatches if each.robot == robot.name]
+    if known and sent_to and known.place not in sent_to and known.mode is Mode.RUN:
+        # It may not have heard yet, or may have turned off since.
+        words = f"sent to {label(sent_to[0])}"
     gave_up = view is not None and view.mode in (Mode.STOP, Mode.DOCK)
     return {
         "name": robot.name,
@@ -58,14 +63,14 @@ def robot_row(robot: Robot, situation: Situation, labels: Mapping[str, str]) -> 
         "age_s": known and round(max(situation.now - known.heard_s, 0.0), 1),
         "activity": known.activity if known else "not heard yet",
         "place": known and (known.dock or known.place),
-        "doing": doing(view, labels),
+        "doing": words,
         "mode": view and _VERBS[view.mode],
         "pending": _VERBS[view.commanded_mode] if view and view.pending else None,
         "trouble": view.trouble if view else "",
         "on_duty": cycle is not None and not gave_up,
         "working": situation.is_working(robot.name),
         "leader": cycle and (cycle.leader or None),
-        "out_of_reach_s": cycle and (round(cycle.out_of_reach_s, 1) or None),
+        "out_of_reach_s": cycle and (math.ceil(cycle.out_of_reach_s) or None),
         "charge": charge if 0 <= charge < math.inf else None,
         "results_held": view.cargo.results if view else 0,
         "bytes_held": view.cargo.size_bytes if view else 0,

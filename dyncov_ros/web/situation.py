@@ -89,11 +89,14 @@ class Situation:
         return robot in self.cycles
 
     def is_working(self, robot: str) -> bool:
-        """Whether it drives a cycle, for all that the station knows."""
+        """Whether it drives a cycle or answers a dispatch, for all that the station knows."""
         view = self.views.get(robot)
-        if not (view and view.heard and self.has_cycle(robot)) or view.mode in HELD:
+        is_sent = any(dispatch.robot == robot for dispatch in self.overview.dispatches)
+        if not (view and view.heard and (is_sent or self.has_cycle(robot))) or view.mode in HELD:
             return False
-        return self.in_hours and (not view.trouble or view.trouble.startswith("cannot reach"))
+        return (is_sent or self.in_hours) and (
+            not view.trouble or view.trouble.startswith("cannot reach")
+        )
 
     def _wait_at(self, poi: Poi) -> Wait:
         view, limit_s = self.poi_views.get(poi.name), self.scenario.revisit_limit_s(poi)

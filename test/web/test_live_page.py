@@ -188,6 +188,7 @@ def test_a_robot_is_sent_by_a_click_and_another_visit_is_cancelled(browser, visi
     answer, (sent,) = send(0.4), fleet.board.overview.dispatches
     assert sent.robot in answer
     assert browser.texts("#orders small")[0].startswith(f"{sent.robot} is expected there in")
+    assert any(text.endswith("to call 1") for text in browser.texts("#robots span"))
     fleet.run(120)
     browser.wait_for("!state.dispatches.length")
     send(0.6)
