@@ -17,6 +17,7 @@ except ImportError:  # Ubuntu 22.04 has no package of it. It is three times as f
 
 Document = dict[str, Any]
 FORMAT = 2
+_LATEST_S = 1e11
 
 _TIME = re.compile(rb'^\{(?:"format":\d+,)?"time_s":(-?\d+(?:\.\d+)?(?:e[-+]?\d+)?)', re.MULTILINE)
 
@@ -100,8 +101,8 @@ class Segment:
         text = self._content[start:end]
         try:
             line: Document = loads(text)
-            if not math.isfinite(line["time_s"]):
-                raise ValueError("its time is not a number")
+            if not abs(line["time_s"]) < _LATEST_S:
+                raise ValueError("its time is not one that a clock gives")
             if start == 0 and line["format"] not in range(1, FORMAT + 1):
                 raise ValueError(f"this version reads formats up to {FORMAT}")
         except (ValueError, LookupError, TypeError, RecursionError) as error:
