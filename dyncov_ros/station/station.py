@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from dyncov_ros.errors import InputError
-from dyncov_ros.protocol.agent import Address, Agent, Envelope, Health, Severity, Topic
+from dyncov_ros.protocol.agent import Address, Agent, Envelope, Health, Topic
 from dyncov_ros.protocol.documents import from_document, to_document
 from dyncov_ros.protocol.messages import (
     MODE_VERBS,
@@ -19,16 +19,14 @@ from dyncov_ros.protocol.messages import (
     BacklogUpdate,
     FleetState,
     Incident,
-    IncidentKind,
     IssuedPlan,
     LogEntry,
     Mode,
     Overview,
     PoiView,
     Report,
-    RobotView,
 )
-from dyncov_ros.protocol.results import MAX_TEXT_LENGTH, STORAGE_FULL, Result
+from dyncov_ros.protocol.results import MAX_TEXT_LENGTH
 from dyncov_ros.protocol.script import PLANNER_VERBS, Script, named
 from dyncov_ros.protocol.terms import digest_of, terms_of
 from dyncov_ros.protocol.timeline import Timeline
@@ -47,18 +45,18 @@ from dyncov_ros.station.conversation import Conversation
 from dyncov_ros.station.dispatcher import Dispatcher
 from dyncov_ros.station.event_log import EventLog
 from dyncov_ros.station.handover import Handover
+from dyncov_ros.station.incidents import Incidents
 from dyncov_ros.station.learnt import Learnt
 from dyncov_ros.station.ledger import Ledger, Line
 from dyncov_ros.station.results_store import ResultsStore
 from dyncov_ros.station.roll_call import RollCall
 from dyncov_ros.station.sample_queue import SampleQueue
 from dyncov_ros.station.schedule import Schedule
-from dyncov_ros.station.verdict import breaches_in_progress, driven_period_s
-from dyncov_ros.wording import listed
+from dyncov_ros.station.verdict import driven_period_s
+from dyncov_ros.station.views import robot_view, station_health
 
 _log = logging.getLogger(__name__)
 _UNKNOWN_ROBOTS_KEPT = 10
-_BREACHES_NAMED = 5
 # Long messages are sent more rarely, so that their cost for each second stays the same.
 _LEAST_INTERVAL_S = 0.25
 _ITEMS_PER_S = 1000
@@ -192,10 +190,11 @@ class Station(Agent):
 
     def overview(self) -> Overview:
         missed = {poi for contact in self.contacts.values() for poi in contact.missed}
+        is_deaf = self._roll_call.since_s is not None
         closed = set(self.issued.closed if self.issued else ())
         return Overview(
             self._now,
-            tuple(self._view(name, contact) for name, contact in self.contacts.items()),
+            tuple(robot_view(self._robots[n], each, is_deaf) for n, each in self.contacts.items()),
             tuple(
                 PoiView(poi, account.visits, account.arrived_s, poi in missed, poi in closed)
                 for poi, account in self.accounts.items()
@@ -207,28 +206,9 @@ class Station(Agent):
         )
 
     def health(self) -> Health:
-        overview, issued = self._recent_overview(), self.issued
-        breaches = breaches_in_progress(self._scenario, issued, overview) if issued else []
-        findings = [str(breach) for breach in breaches[:_BREACHES_NAMED]]
-        if len(breaches) > _BREACHES_NAMED:
-            findings.append(f"{len(breaches) - _BREACHES_NAMED} more limits are broken")
-        findings += [_sentence(view) for view in overview.robots if view.trouble]
-        findings += [f"{dock} is out of order" for dock in overview.docks_out_of_order]
-        findings += [f"{name} is not in the scenario" for name in sorted(self._unknown_robots)]
-        findings += [f"{name} runs another scenario" for name in sorted(self._other_scenario)]
-        if not issued:
-            findings.append("waiting for a plan")
-        values = (
-            ("visits", sum(account.visits for account in self.accounts.values())),
-            ("ignored visits", self._ledger.ignored_visits),
-            ("dropped samples", self._ledger.samples.dropped),
-            *(
-                (f"{name} delivered", f"{contact.tx_delivered} of {contact.tx_attempts}")
-                for name, contact in self.contacts.items()
-            ),
-        )
-        level = Severity.ERROR if breaches else Severity.WARN if findings else Severity.OK
-        return Health(level, "; ".join(findings) or "ok", values)
+        complaints = [f"{name} is not in the scenario" for name in sorted(self._unknown_robots)]
+        complaints += [f"{name} runs another scenario" for name in sorted(self._other_scenario)]
+        return station_health(self._scenario, self._ledger, self._recent_overview(), complaints)
 
     def state(self) -> dict[str, Any]:
         """Nothing, where the journal has it all."""
@@ -255,7 +235,7 @@ class Station(Agent):
         self._schedule = Schedule(self._scenario, self._timelines, ledger.contacts)
         self._dispatcher = Dispatcher(self._scenario, ledger, self._timelines, self)
         self._closures = Closures(self._scenario, self._open_travel, ledger.closure_edits)
-        self._closing_s = -math.inf
+        self._closing_s, self._incidents = -math.inf, Incidents(ledger, self.note)
         self._conversations = {name: Conversation() for name in self._robots}
         periods = self._scenario.mission.overdue_periods
         self._roll_call = RollCall(ledger.contacts, periods, self.summon)
@@ -394,7 +374,7 @@ class Station(Agent):
         name, before = report.robot, replace(contact)
         if contact.overdue:
             ran_on = "it was running, and could not get through" if report.unanswered_s else ""
-            self._end("robot_lost", name, ran_on)
+            self._incidents.end("robot_lost", name, self._now, ran_on)
         contact.hear(self._now, report)
         self._compare_scenarios(report)
         if not contact.pending:
@@ -403,7 +383,7 @@ class Station(Agent):
             self._schedule.hear(self._now, name, self._handover)
         for moved in self._schedule.take_moved():
             self.summon(moved)
-        self._follow_docks()
+        self._incidents.follow_docks(self._now, self._schedule.out_of_order(self._now))
         self._dispatcher.hear(self._now, report)
         answer = replace(self._ack(report, contact), errands=self._dispatcher.errands(name))
         if report.closures_id != (rules := self._closures).id:
@@ -463,28 +443,13 @@ class Station(Agent):
         contact = self.contacts[robot]
         for entry in news:
             for result in entry.results:
-                self._follow_work(robot, result)
+                self._incidents.follow_work(self._now, robot, result)
             for visit in (visit for visit in entry.visits if visit.poi in self.accounts):
                 others = tuple(poi for poi in contact.missed if poi != visit.poi)
                 contact.missed = others if visit.reached else (*others, visit.poi)
             contact.tx_attempts += len(entry.transmissions)
             contact.tx_delivered += sum(sent.delivered for sent in entry.transmissions)
             self._samples_due |= bool(entry.samples)
-
-    def _follow_work(self, robot: str, result: Result) -> None:
-        """Work that fails at a POI is one incident until it succeeds there again."""
-        time_s = min(self._now, result.arrived_s)
-        is_full = STORAGE_FULL in result.failure
-        troubles: dict[tuple[IncidentKind, str], bool] = {
-            ("work_failed", result.poi): bool(result.failure),
-            ("data_lost", robot): is_full,
-        }
-        for (kind, who), holds in troubles.items():
-            is_known = any((each.kind, each.who) == (kind, who) for each in self._ledger.incidents)
-            if holds and not is_known:
-                self.note(Incident(kind, who, time_s, None, f"{robot}: {result.failure}"))
-            elif is_known and not result.failure:
-                self._end(kind, who)
 
     def _note_loss(self, robot: str, cause: str) -> None:
         self.note(Incident("data_lost", robot, self._now, self._now, cause))
@@ -538,37 +503,21 @@ class Station(Agent):
         return [name for name, contact in contacts if not pois.isdisjoint(contact.holding)]
 
     def _watch(self, handover: Handover) -> None:
-        was_deaf = self._roll_call.since_s is not None
         for name in self._roll_call.call(self._now):
             heard_s = self.contacts[name].last_heard_s
             detail = "it has never been heard" if heard_s is None else ""
-            self.note(
-                Incident("robot_lost", name, heard_s or handover.issued.issued_s, None, detail)
-            )
+            self._incidents.begin("robot_lost", name, heard_s or handover.issued.issued_s, detail)
             self._schedule.review(self._now, handover)
-        if self._roll_call.since_s is not None and not was_deaf:
-            self.note(Incident("outage", "", self._roll_call.since_s, None, "no robot was heard"))
+        if self._roll_call.since_s is not None:
+            self._incidents.begin("outage", "", self._roll_call.since_s, "no robot was heard")
         self._wake_by(self._roll_call.wake_at)
 
     def _end_silence(self, report: Report) -> None:
         if self._roll_call.since_s is not None:
-            self._end("outage", "")
+            self._incidents.end("outage", "", self._now)
             for name in (name for name in self._robots if name != report.robot):
                 self.summon(name)
         self._roll_call.hear(self._now)
-
-    def _follow_docks(self) -> None:
-        known = {each.who for each in self._ledger.incidents if each.kind == "dock_fault"}
-        for dock in sorted(known.symmetric_difference(self._schedule.out_of_order(self._now))):
-            if dock in known:
-                self._end("dock_fault", dock)
-            else:
-                self.note(Incident("dock_fault", dock, self._now))
-
-    def _end(self, kind: IncidentKind, who: str, detail: str = "") -> None:
-        for incident in self._ledger.incidents:
-            if (incident.kind, incident.who) == (kind, who):
-                self.note(replace(incident, until_s=self._now, detail=detail or incident.detail))
 
     def _summon_those_due(self) -> None:
         for name, conversation in self._conversations.items():
@@ -576,39 +525,6 @@ class Station(Agent):
                 conversation.summoned(self._now, self.contacts[name].overdue)
                 self._answer(name, Ack(0, 0, self._now))
             self._wake_by(conversation.summon_s)
-
-    def _view(self, name: str, contact: Contact) -> RobotView:
-        robot, charge = self._robots[name], contact.charge
-        silent = contact.overdue or self._roll_call.since_s is not None
-        reserve_wh = (robot.battery_wh or 0.0) * robot.battery_reserve
-        troubles = {
-            "flat": silent
-            and 0 <= charge.battery_wh < max(reserve_wh, 0.03 * (robot.battery_wh or 0)),
-            "overdue": contact.overdue,
-            "no link": silent,
-            "cannot dock": bool(charge.failed_dock) and not contact.on_lap and not charge.dock,
-            "low battery": 0 <= charge.battery_wh < reserve_wh and not charge.dock,
-            "stuck": len(contact.missed) >= max(len(set(contact.holding)), 2),
-            f"cannot reach {listed(contact.missed)}": bool(contact.missed),
-        }
-        return RobotView(
-            name,
-            contact.last_heard_s is not None,
-            contact.last_heard_s or 0.0,
-            *(contact.position or (0.0, 0.0)),
-            activity=contact.activity,
-            place=contact.place,
-            mode=contact.reported_mode,
-            commanded_mode=contact.commanded_mode,
-            pending=contact.pending,
-            trouble=next((trouble for trouble, holds in troubles.items() if holds), ""),
-            battery_wh=charge.battery_wh,
-            dock=charge.dock or ("" if contact.on_lap else contact.booking.dock),
-            tx_attempts=contact.tx_attempts,
-            tx_delivered=contact.tx_delivered,
-            plan_version=contact.plan_version,
-            cargo=contact.cargo,
-        )
 
     def _recent_overview(self) -> Overview:
         """A large site's takes too long to make for each look."""
@@ -653,8 +569,3 @@ class Station(Agent):
             self._send(Topic.OVERVIEW, self._overview)
         elif self._overview_due:
             self._wake_by(self._next_overview_s)
-
-
-def _sentence(view: RobotView) -> str:
-    verb = {"no link": "has", "low battery": "has a"}.get(view.trouble, "is")
-    return " ".join([view.name, *[verb] * (not view.trouble.startswith("cannot")), view.trouble])
