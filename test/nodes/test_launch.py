@@ -53,6 +53,7 @@ def test_the_simulation_runs_its_laps(tmp_path):
         ("simulation.launch.py", {"periods": "many"}, "periods:=many: must be a whole number"),
         ("station.launch.py", {"scenario": "paper", "plan": "absent.json"}, "absent.json"),
         ("robot.launch.py", {"scenario": "paper", "robot": "r9"}, "has only r1, r2, r3"),
+        ("station.launch.py", {"scenario": "paper", "listen": "127.0.0.1:1"}, "listen: needs key"),
     ],
 )
 def test_bad_arguments_are_explained(file, arguments, cause):

@@ -1,6 +1,7 @@
 """The station and a robot on two hosts, which are network namespaces that the test makes."""
 
 import contextlib
+import csv
 import os
 import shutil
 import subprocess
@@ -17,14 +18,20 @@ pytestmark = pytest.mark.ros
 ADDRESSES = {"station": "192.0.2.1", "robot": "192.0.2.2"}
 # Hosts share no memory, and DDS must not find a way round the cut through this machine's.
 OWN_MEMORY = 'mount --bind "$0" /dev/shm; mount --bind "$0/id" /etc/machine-id; exec "$@"'
-ADD_POI = """
-from support.ros import Observer, require_ros
+# It outlasts the usual lease of 20 s, and a POI is added during it.
+OUTAGE = """
+import subprocess, time
+from support.ros import Observer, require_ros, wait_for
 require_ros()
 from dyncov_ros import msg, srv
 observer, poi = Observer(), msg.Poi(name="new", x=0.5, y=-0.5, growth_rate=1.0)
-answer = observer.call(srv.SetPoi, "/set_poi", poi=poi)
+wait_for(lambda: observer.node.count_publishers("/reports"), "robot")
+subprocess.run("ip link set radio down".split(), check=True)
+assert observer.call(srv.SetPoi, "/set_poi", poi=poi).success
+time.sleep(35)
+print("still known" if observer.node.count_publishers("/reports") else "forgotten")
+subprocess.run("ip link set radio up".split(), check=True)
 observer.close()
-assert answer.success
 """
 # Report 2 is sent while the link is down, and 3 once DDS has had time to repeat it.
 THREE_REPORTS = """
@@ -131,33 +138,19 @@ def test_a_robot_that_has_this_host_as_a_static_peer_does_not_find_a_simulation(
     assert hosts.run("robot", WHO_IS_THERE) == "local"
 
 
-def test_a_robot_patrols_through_an_outage_and_catches_up_after_it(hosts):
+@pytest.mark.field
+def test_in_one_domain_a_robot_patrols_through_an_outage_and_is_not_forgotten(hosts):
     nodes = hosts.nodes
 
-    def memory():
-        return nodes.state("r1/executor") or {"logbook": {"unsent": []}, "tour": {"backlogs": {}}}
-
     def booked():
-        accounts = (nodes.state("station") or {"accounts": {}})["accounts"]
-        return {poi: account["visits"] for poi, account in accounts.items()}
-
-    def unsent_visits():
-        return sum(len(entry["visits"]) for entry in memory()["logbook"]["unsent"])
+        path = nodes.state_dir / "events.csv"
+        rows = csv.DictReader(path.read_text().splitlines()) if path.exists() else []
+        return [row["place"] for row in rows if row["event"] == "arrive"]
 
     nodes.start("channel_mapper", "planner", "station", prefix=hosts.on("station"))
     nodes.start("r1/executor", prefix=hosts.on("robot"))
     hosts.start("robot", BASE)
-    nodes.wait_for(lambda: sum(booked().values()) >= 2, "reports")
-
-    ip("-n", hosts.names["station"], "link", "set", "radio", "down")
-    hosts.run("station", ADD_POI)
-    before = sum(booked().values())
-    # Long enough for DDS to forget the other host, which takes 20 s.
-    nodes.wait_for(lambda: unsent_visits() >= 8, "visits without a link")
-    assert sum(booked().values()) == before
-    assert "new" in booked()
-    assert "new" not in memory()["tour"]["backlogs"]
-
-    ip("-n", hosts.names["station"], "link", "set", "radio", "up")
-    nodes.wait_for(lambda: booked()["new"], "visit to the POI that was added during the outage")
-    assert sum(booked().values()) >= before + 8
+    nodes.wait_for(lambda: len(booked()) >= 2, "reports")
+    assert hosts.run("station", OUTAGE) == "still known"
+    nodes.wait_for(lambda: "new" in booked(), "visit to the POI that was added during the outage")
+    assert booked().index("new") >= 8
