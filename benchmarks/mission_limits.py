@@ -37,6 +37,7 @@ import make_shift
 
 TOLERANCE = 1.02
 RECOVERY_LAPS = 3
+NETWORK = {"delay_s": 0.1, "loss": 0.1, "reconnect_s": 2}
 REVISIT_KEYS = ("max_period_s", "max_revisit_s")
 # When the hour of trouble begins is drawn from this span, in hours.
 TROUBLE_H = (2, 6)
@@ -128,8 +129,13 @@ def as_it_turns_out(scenario):
     )
 
 
-def calm_mission(folder, seed):
+def random_mission(seed):
     document = make_mission.make(seed)
+    return document | {"simulation": document["simulation"] | {"network": NETWORK}}
+
+
+def calm_mission(folder, seed):
+    document = random_mission(seed)
     try:
         figures, _ = fly(document | {"timing": "driven"}, folder, periods=10)
     except (InfeasibleError, NoPlanFoundError):
@@ -141,7 +147,7 @@ def calm_mission(folder, seed):
 def mission(folder, seed):
     if seed % 3 == 0:
         return calm_mission(folder, seed)
-    document = make_mission.make(seed)
+    document = random_mission(seed)
     figures, record = fly(document, folder, periods=10)
     scenario, limit_s = record.scenario, document["max_period_s"]
     if has_plan(as_it_turns_out(scenario)):
