@@ -62,7 +62,7 @@ def verdict_of(record):
 
 def nights(seed, folder, _):
     job = make_duty.make(seed) | NIGHTS
-    job["simulation"] |= {"start": START.isoformat(), "network": NETWORK}
+    job["simulation"] = {"seed": seed, "start": START.isoformat(), "network": NETWORK}
     simulation = begin(job, folder, time_s(3, 20) / 3600)
     simulation.run()
     record = simulation.recorder.close()
