@@ -31,7 +31,7 @@ LIMIT_TITLES = {
 _INCIDENT_WORDS = {
     "outage": ("Outages", "Outage"),
     "robot_lost": ("Robots lost", "{who} was lost"),
-    "dock_fault": ("Dock faults", "The dock {who} was out of order"),
+    "dock_fault": ("Dock faults", "The dock {who} failed"),
     "work_failed": ("Failed work", "Work failed at {who}"),
     "data_lost": ("Data lost", "Data was lost on {who}"),
     "command": ("Commands", "Command to {who}"),

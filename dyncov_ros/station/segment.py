@@ -106,7 +106,7 @@ class Segment:
             if start == 0 and line["format"] not in range(1, FORMAT + 1):
                 raise ValueError(f"this version reads formats up to {FORMAT}")
         except (ValueError, LookupError, TypeError, RecursionError) as error:
-            if b"\0" in text:
+            if b"\0" in text or text.isspace():
                 return None
             number = self._content.count(b"\n", 0, end)
             raise InputError(f"{self._path}, line {number}: not a journal's: {error}") from error

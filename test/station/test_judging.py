@@ -12,6 +12,7 @@ from support.report import lap, overview_of
 from dyncov_ros.protocol.messages import Event, Incident, PoiView, Visit
 from dyncov_ros.protocol.results import Observation
 from dyncov_ros.scenario.action import Action
+from dyncov_ros.scenario.poi import Dock
 from dyncov_ros.station.judging.judge import Judge
 from dyncov_ros.station.result_history import ResultHistory
 from dyncov_ros.station.verdict import Verdict, breaches_in_progress
@@ -262,3 +263,14 @@ def test_a_breach_in_progress_knows_the_hours_and_closures(now, since_s, closed,
     view = PoiView("p0", 1, since_s, False, closed=closed)
     overview = replace(overview_of(NIGHTS, now), pois=(view,))
     assert len(breaches_in_progress(NIGHTS, issued(NIGHTS, {"r1": ["p0"]}), overview)) == late
+
+
+def test_a_dock_that_failed_during_an_outage_is_known_from_the_robots_logs():
+    judge = started(replace(ONE, docks=(Dock(name="bay", x=0.0, y=5.0, charging_power_w=1.0),)))
+    judge.note_incident(Incident("dock_fault", "bay", 5010, 5200))
+    for who, time_s in [("r1", 1000), ("r1", 2000), ("r2", 1500), ("r1", 5000)]:
+        judge.note_event(who, Event(time_s, "skip", "bay", 0.0, 5.0))
+    assert judge.incidents(6000.0) == [
+        Incident("dock_fault", "bay", 1000, 2000, "r1 and r2 could not charge there"),
+        Incident("dock_fault", "bay", 5010, 5200),
+    ]

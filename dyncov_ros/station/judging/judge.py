@@ -8,6 +8,7 @@ from dyncov_ros.protocol.messages import Event, Incident, IssuedPlan, Lap, Visit
 from dyncov_ros.scenario.scenario import Scenario
 from dyncov_ros.station.judging.causes import Clues, explained, with_lasting_halts
 from dyncov_ros.station.judging.charge_watch import ChargeWatch
+from dyncov_ros.station.judging.dock_watch import DockWatch
 from dyncov_ros.station.judging.hours import Hours
 from dyncov_ros.station.judging.poi_watch import PoiFigures, PoiWatch
 from dyncov_ros.station.judging.robot_watch import RobotWatch
@@ -43,6 +44,7 @@ class Judge:
         self._issued: IssuedPlan | None = None
         self._breaches: dict[tuple[str, str], list[tuple[Breach, Clues]]] = defaultdict(list)
         self._unlisted = 0
+        self._docks = DockWatch()
         self._incidents: dict[str, dict[tuple[str, float], Incident]] = defaultdict(dict)
         self._take_up(scenario)
 
@@ -99,6 +101,8 @@ class Judge:
         elif kind == "dock":
             for other in self.pois.values():
                 other.note_docking(robot)
+        elif kind == "skip" and any(dock.name == event.place for dock in self._scenario.docks):
+            self._docks.note_failure(robot, event.place, event.time_s)
         if watch is None:
             return
         if self._follows_results or watch.poi.max_delay_s < math.inf:
@@ -164,7 +168,8 @@ class Judge:
             self.charges[name].fit(robot)
 
     def _all_incidents(self) -> list[Incident]:
-        return with_lasting_halts([i for alike in self._incidents.values() for i in alike.values()])
+        noted = [incident for alike in self._incidents.values() for incident in alike.values()]
+        return with_lasting_halts([*noted, *self._docks.beyond(noted)])
 
     def _close_pois(self, issued: IssuedPlan, end_s: float) -> list[str]:
         # A visit may have been made and not yet told, unless the robot has long been silent.
