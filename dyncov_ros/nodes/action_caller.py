@@ -79,6 +79,11 @@ class ActionCaller:
     def cancel(self) -> None:
         self._wanted = None
 
+    @property
+    def is_busy(self) -> bool:
+        """Whether the server still has a goal of ours, even one that was withdrawn."""
+        return self._sent is not None
+
     def cancel_and_wait(self) -> None:
         self.cancel()
         self._at_rest.clear()

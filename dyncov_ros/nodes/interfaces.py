@@ -111,6 +111,14 @@ def load_interfaces(prefix: Path) -> Path:
     return next(prefix.glob("l*/**/*-packages"))
 
 
+def cached_prefix(sources: bytes) -> Path:
+    """Where messages built from these sources, for this Python and this ROS, are kept."""
+    rclpy = find_spec("rclpy")
+    setting = (sys.version, rclpy and rclpy.origin, *map(_version, ("rclpy", "numpy")))
+    digest = hashlib.sha256(repr(setting).encode() + sources)
+    return cache_folder() / "interfaces" / digest.hexdigest()[:16]
+
+
 def copy_sources(root: Path, folder: Path) -> None:
     """Copy what it takes to build the messages. setup.py puts that into the wheel."""
     for part in _SOURCES:
@@ -140,14 +148,8 @@ def _sources() -> Path:
 
 @cache
 def _prefix() -> Path:
-    """Where messages built from these sources, for this Python and this ROS, are kept."""
-    rclpy = find_spec("rclpy")
-    setting = (sys.version, rclpy and rclpy.origin, *map(_version, ("rclpy", "numpy")))
-    digest = hashlib.sha256(repr(setting).encode())
-    for kind in _KINDS:
-        for file in sorted(_sources().glob(f"{kind}/*.{kind}")):
-            digest.update(file.name.encode() + file.read_bytes())
-    return cache_folder() / "interfaces" / digest.hexdigest()[:16]
+    files = (file for kind in _KINDS for file in sorted(_sources().glob(f"{kind}/*.{kind}")))
+    return cached_prefix(b"".join(file.name.encode() + file.read_bytes() for file in files))
 
 
 def _version(module: str) -> str:

@@ -1,13 +1,9 @@
 """The clients of Nav2 and of docks, against real action servers that play those parts."""
 
 import contextlib
-import os
 import queue
 import signal
-import sys
 from importlib import import_module
-from importlib.util import find_spec
-from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
@@ -15,6 +11,7 @@ from support.ros import DEADLINE_S, Observer, require_ros, wait_for, write_scena
 
 require_ros()
 
+from nav_msgs.msg import OccupancyGrid
 from rclpy.action import ActionServer, CancelResponse, GoalResponse
 from rclpy.callback_groups import ReentrantCallbackGroup
 from rclpy.qos import qos_profile_sensor_data
@@ -22,45 +19,29 @@ from rclpy.task import Future
 from std_msgs.msg import Header
 from support.base import Base
 from support.mission import robot
+from support.nav2 import nav2_interfaces
 
 from dyncov_ros import msg
-from dyncov_ros.nodes import action_caller, nav2_client
+from dyncov_ros.nodes import action_caller, dock_clients, nav2_client
 from dyncov_ros.nodes.dock_clients import Create3Docking, Nav2Docking
-from dyncov_ros.nodes.interfaces import build_interfaces, load_interfaces
+from dyncov_ros.nodes.keepout import KeepoutMask
 from dyncov_ros.nodes.nav2_client import Nav2Client
 from dyncov_ros.nodes.pose_sources import PoseSource
 from dyncov_ros.nodes.processes import private_domain
-from dyncov_ros.nodes.topics import LOGGED
+from dyncov_ros.nodes.topics import LATCHED, LOGGED
+from dyncov_ros.protocol.agent import Topic
 from dyncov_ros.protocol.goals import DockAction, DockGoal, Goal
 from dyncov_ros.protocol.messages import Pose
+from dyncov_ros.scenario.scenario import Site
 
 pytestmark = pytest.mark.ros
 SOMEWHERE = Pose(1.0, 2.0, 0.0)
 
 
 @pytest.fixture(scope="module")
-def nav2_environment(tmp_path_factory):
-    """Nav2's own messages where they are installed, and else the part of them that we use."""
-    if find_spec("nav2_msgs"):
-        yield {}
-        return
-    prefix = tmp_path_factory.mktemp("nav2") / "install"
-    build_interfaces(Path(__file__).parent / "nav2_interface", prefix)
-    modules = str(load_interfaces(prefix))
-    additions = {"PYTHONPATH": modules, "LD_LIBRARY_PATH": str(prefix / "lib")}
-    with pytest.MonkeyPatch.context() as patch:
-        patch.syspath_prepend(modules)
-        actions = import_module("nav2_msgs.action")
-        for name in ("DockRobot", "UndockRobot", "Dock", "Undock"):
-            patch.setattr(actions, name, actions.Docking, raising=False)
-        for part in ("", ".action", ".msg"):
-            patch.setitem(
-                sys.modules, f"irobot_create_msgs{part}", import_module(f"nav2_msgs{part}")
-            )
-        yield {
-            name: os.pathsep.join(filter(None, [folder, os.environ.get(name)]))
-            for name, folder in additions.items()
-        }
+def nav2_environment():
+    with nav2_interfaces() as environment:
+        yield environment
 
 
 def action(name, package="nav2_msgs"):
@@ -130,13 +111,17 @@ def bench(nav2_environment, request):
         node = start()
         node.every = node.create_timer
         node.header = lambda frame: Header(frame_id=frame)
-        node.receive = lambda _, body: results.put(body)
+        docked = []
+        node.receive = lambda to, body: (
+            docked.append if to.topic is Topic.DOCKED else results.put
+        )(body)
         yield SimpleNamespace(
             node=node,
             # On Jazzy a server outlives its node, and would answer the next test.
             action=f"/{request.node.name.partition('[')[0]}/navigate_to_pose",
             start=start,
             results=results,
+            docked=docked,
             result=lambda: results.get(timeout=DEADLINE_S),
         )
 
@@ -214,44 +199,99 @@ def docking(bench, client, *actions):
 
 def test_nav2_docks_at_the_scenarios_pose(bench):
     node, failure = bench.start(), ("abort", {"success": False, "error_code": 905})
-    server = Server(node, action("DockRobot"), "/r1/dock_robot", ["succeed", failure, "abort"])
-    Server(node, action("UndockRobot"), "/r1/undock_robot", ["succeed", "abort", failure])
+    server = Server(node, action("DockRobot"), "/r1/dock_robot", ["succeed", failure])
+    Server(node, action("UndockRobot"), "/r1/undock_robot", ["succeed", failure])
     client = Nav2Docking(bench.node, "r1", "/r1", lambda: "map", "simple", by_name=False)
-    assert docking(bench, client, *[DockAction.DOCK, DockAction.UNDOCK] * 3) == [
+    assert docking(bench, client, *[DockAction.DOCK, DockAction.UNDOCK] * 2) == [
         True,
         True,
         "/r1/dock_robot aborted the goal: failed to control (code 905)",
-        True,
-        "/r1/dock_robot aborted the goal",
         "/r1/undock_robot aborted the goal: failed to control (code 905)",
     ]
     goal = server.goals[0]
-    assert (goal.use_dock_id, goal.dock_type, goal.dock_pose.pose.position.y) == (
-        False,
-        "simple",
-        2,
+    assert (goal.use_dock_id, goal.navigate_to_staging_pose) == (False, True)
+    assert (goal.dock_type, goal.dock_pose.pose.position.y) == ("simple", 2)
+
+
+def test_a_server_that_has_not_docked_the_robot_is_shown_that_it_is_docked(bench):
+    node, no_charge = bench.start(), ("abort", {"success": False, "error_code": 905})
+    docks = Server(node, action("DockRobot"), "/r2/dock_robot", [no_charge] * 2)
+    Server(node, action("UndockRobot"), "/r2/undock_robot", ["abort", "succeed", "abort", "abort"])
+    client = Nav2Docking(bench.node, "r2", "/r2", lambda: "map", "", by_name=False)
+    assert docking(bench, client, DockAction.UNDOCK, DockAction.UNDOCK) == [
+        True,
+        "/r2/undock_robot aborted the goal: it does not find the robot in a dock",
+    ]
+    assert [goal.navigate_to_staging_pose for goal in docks.goals] == [False, False]
+
+
+def test_a_create_3_gets_only_the_goals_that_its_status_calls_for(bench, monkeypatch):
+    node, package = bench.start(), "irobot_create_msgs"
+    docks = Server(node, action("Dock", package), "/r1/dock", ["abort"])
+    script = ["abort", ("succeed", {"is_docked": False})]
+    undocks = Server(node, action("Undock", package), "/r1/undock", script)
+    client = Create3Docking(bench.node, "r1", "/r1")
+    dock, undock = DockAction.DOCK, DockAction.UNDOCK
+    with monkeypatch.context() as patch:
+        patch.setattr(dock_clients, "_STATUS_WAIT_S", 0.1)
+        assert docking(bench, client, undock)[0].startswith("/r1/dock_status is silent")
+
+    kind = import_module(f"{package}.msg").DockStatus
+    status = node.create_publisher(kind, "/r1/dock_status", qos_profile_sensor_data)
+    node.create_timer(0.05, lambda: status.publish(kind(is_docked=len(undocks.goals) < 2)))
+    assert docking(bench, client, dock, undock, undock, undock, dock) == [
+        True,
+        "/r1/undock aborted the goal: it is still on the dock",
+        True,
+        True,
+        "/r1/dock aborted the goal: it sees no dock",
+    ]
+    assert (len(docks.goals), len(undocks.goals)) == (1, 2)
+    assert (bench.docked[0], bench.docked[-1]) == (True, False)
+
+
+def test_closures_reach_a_keepout_filter_and_let_a_robot_out(bench, monkeypatch):
+    monkeypatch.setattr("dyncov_ros.nodes.keepout._SUBSCRIBED_WITHIN_S", 0.0)
+    node, infos, masks, cleared, warnings = bench.start(), [], queue.Queue(), [], []
+    bench.node.scenario = SimpleNamespace(site=Site(robot_radius_m=0.3))
+    bench.node.warn_once, bench.node.fail = warnings.append, masks.put
+    keepout = KeepoutMask(bench.node, "/r1", lambda: "r1/map")
+    square, far = ((0, 0), (2, 0), (2, 2), (0, 2)), ((9, 0), (10, 0), (10, 1))
+    keepout.show([far], (5, 5))
+    assert "KeepoutFilter on /r1/closures/info" in warnings[0]
+
+    kind = import_module("nav2_msgs.msg").CostmapFilterInfo
+    node.create_subscription(kind, "/r1/closures/info", infos.append, LATCHED)
+    info = wait_for(lambda: infos, "filter info")[0]
+    assert (info.type, info.base, info.multiplier) == (0, 0, 1)
+    node.create_subscription(OccupancyGrid, info.filter_mask_topic, masks.put, LATCHED)
+    node.create_service(
+        import_module("nav2_msgs.srv").ClearEntireCostmap,
+        "/r1/global_costmap/clear_entirely_global_costmap",
+        lambda request, response: cleared.append(request) or response,
     )
 
+    def costs(*points):
+        """As the filter reads the next mask."""
+        mask = masks.get(timeout=DEADLINE_S)
+        assert mask.header.frame_id == "r1/map"
+        origin, size, found = mask.info.origin.position, mask.info.resolution, []
+        for x, y in points:
+            column, row = int((x - origin.x) // size), int((y - origin.y) // size)
+            on_mask = 0 <= column < mask.info.width and 0 <= row < mask.info.height
+            found.append(mask.data[row * mask.info.width + column] if on_mask else 0)
+        return found
 
-def test_a_create_3_is_judged_by_whether_it_is_docked(bench):
-    node, package = bench.start(), "irobot_create_msgs"
-    script = [("succeed", {"is_docked": True}), "abort", "reject"]
-    Server(node, action("Dock", package), "/r1/dock", script)
-    Server(node, action("Undock", package), "/r1/undock", ["succeed", "reject"])
-    client = Create3Docking(bench.node, "r1", "/r1")
-    kind, heard = import_module(f"{package}.msg").DockStatus, []
-    status = node.create_publisher(kind, "/r1/dock_status", qos_profile_sensor_data)
-    node.create_timer(0.05, lambda: status.publish(kind(is_docked=False, dock_visible=False)))
-    bench.node.create_subscription(kind, "/r1/dock_status", heard.append, qos_profile_sensor_data)
-    wait_for(lambda: len(heard) > 2, "status")
-    dock, undock = DockAction.DOCK, DockAction.UNDOCK
-    assert docking(bench, client, dock, undock, dock, dock, undock) == [
-        True,
-        True,
-        "/r1/dock aborted the goal: it is not on the dock",
-        "/r1/dock rejects the goal: it sees no dock",
-        True,
-    ]
+    points = ((1, 1), (2.25, 1), (2.5, 1), (9.8, 0.2))
+    assert costs(*points) == [0, 0, 0, 100]
+    keepout.show([square, far], (1, 1))
+    assert costs(*points) == [90, 90, 0, 100]
+    keepout.show([square, far], (2.25, 1))
+    keepout.show([square, far], (2.5, 1))
+    assert costs(*points) == [100, 100, 0, 100]
+    keepout.show([], (2.5, 1))
+    assert costs(*points) == [0, 0, 0, 0]
+    wait_for(lambda: cleared, "clearing of the costmap")
 
 
 @pytest.mark.parametrize(
@@ -264,7 +304,10 @@ def test_a_map_frame_may_have_a_prefix(bench, frame, map_frame, x):
 
 
 def test_an_executor_waits_for_nav2_and_counts_only_real_arrivals(rig, tmp_path, nav2_environment):
-    nodes, observer = rig(write_scenario(tmp_path), world="hardware", robot={"drive": "nav2"})
+    site = {"closures": [{"name": "works", "polygon": [[5, 5], [6, 5], [6, 6]]}]}
+    path = write_scenario(tmp_path, site=site)
+    nodes, observer = rig(path, world="hardware", robot={"drive": "nav2"})
+    masks = observer.listen(OccupancyGrid, "/r1/closures/mask", LATCHED)
     base = Base(observer.node, frame="map")
     script = ["reject", "arrive", "abort", "arrive", "succeed", "succeed", "hang"]
     server = Server(observer.node, action("NavigateToPose"), "/r1/navigate_to_pose", script, base)
@@ -278,3 +321,4 @@ def test_an_executor_waits_for_nav2_and_counts_only_real_arrivals(rig, tmp_path,
     assert "waiting for Nav2" in nodes.log("r1/executor")
     assert {goal.pose.header.frame_id for goal in server.goals} == {"map"}
     assert not base.commands
+    assert max(masks[-1].data) == 100

@@ -46,8 +46,8 @@ class Base:
     def cruising(self):
         return self._body.velocity.linear_mps > 0.9
 
-    def place(self, x, y):
-        self._body = Body(robot(), 1.0, Pose(x, y, 0.0), self._time_s)
+    def place(self, x, y, yaw=0.0):
+        self._body = Body(robot(max_turn_rate_radps=3.0), 1.0, Pose(x, y, yaw), self._time_s)
 
     def _obey(self, message):
         self.commands.append((self.clock_s, message))

@@ -6,6 +6,6 @@ find_package(geometry_msgs REQUIRED)
 find_package(rosidl_default_generators REQUIRED)
 
 rosidl_generate_interfaces(nav2_msgs action/NavigateToPose.action action/Docking.action
-  msg/DockStatus.msg DEPENDENCIES geometry_msgs)
+  msg/CostmapFilterInfo.msg msg/DockStatus.msg srv/ClearEntireCostmap.srv DEPENDENCIES geometry_msgs)
 include(../../../resource/drop_missing_includes.cmake)
 ament_package()
