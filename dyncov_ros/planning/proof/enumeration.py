@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from dyncov_ros.arrays import Floats, Ints
-from dyncov_ros.compiled import inlined, kernel
+from dyncov_ros.compiled import inlined, kernel, subroutine
 from dyncov_ros.planning.budget import ALLOWED, DONE, THREADS, Budget
 from dyncov_ros.planning.cost_model import Records, add_up, cost_j
 from dyncov_ros.planning.legs import Legs
@@ -39,6 +39,13 @@ def grow_paths(
     `labels` must hold the root's COMPLETE labelling. With an empty hash `table`, no path replaces
     another. Returns the count, or GAVE_UP.
     """
+    return _grow_paths(graph, labels, root, cutoff, paths, ends, table)
+
+
+@subroutine
+def _grow_paths(
+    graph: Graph, labels: Labels, root: int, cutoff: float, paths: Records, ends: Ints, table: Ints
+) -> int:
     start(graph, root, paths[0])
     ends[0] = root
     count, size, index = 1, _FIRST_TABLE, 0

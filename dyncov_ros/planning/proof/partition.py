@@ -79,9 +79,11 @@ def combine(pool: Pool, poi_count: int, fleet: list[int], gap: float, counter: I
     by_key = np.argsort(keys, kind="stable")
     chosen = np.full(sum(fleet), -1)
     stack = np.empty((sum(fleet), np.searchsorted(pool.reduced_costs, gap / 2) + 1), dtype=np.int64)
+    counts, cursors, picked = np.zeros((3, len(chosen)), dtype=np.int64)
+    notes = counts, cursors, picked, np.zeros(len(chosen))
     everyone = bits_of(np.ones((1, poi_count), dtype=bool))[0]
     cycles = (pool.vehicle_types, pool.sets, pool.reduced_costs, keys[by_key], by_key)
-    least = _try_combinations(cycles, everyone, np.array(fleet), gap, stack, chosen, counter)
+    least = _try_combinations(cycles, everyone, np.array(fleet), gap, stack, notes, chosen, counter)
     finished = counter[DONE] <= counter[ALLOWED]
     return Outcome(
         tuple(chosen.tolist()) if least < gap else None, least if finished else -math.inf
@@ -95,6 +97,7 @@ def _try_combinations(
     free: Ints,
     best: float,
     stack: Ints,
+    notes: tuple[Ints, Ints, Ints, Floats],
     chosen: Ints,
     counter: Ints,
 ) -> float:
@@ -105,8 +108,7 @@ def _try_combinations(
     """
     vehicle_types, sets, reduced_costs = cycles[0], cycles[1], cycles[2]
     robots = len(chosen)
-    counts, cursors = np.zeros(robots, np.int64), np.zeros(robots, np.int64)
-    picked, totals = np.zeros(robots, np.int64), np.zeros(robots)
+    counts, cursors, picked, totals = notes
     counts[0] = stack.shape[1] - 1
     for index in range(counts[0]):
         stack[0, index] = index

@@ -1,5 +1,6 @@
 """Compiling hot loops with numba, and keeping the result between runs."""
 
+import gc
 import hashlib
 import logging
 import os
@@ -16,22 +17,25 @@ import numba
 from numba.core import caching, event
 from numba.extending import register_jitable
 
+from dyncov_ros.compiled.link_only import LinkOnly, LinkOnlyInlined
 from dyncov_ros.files import cache_folder
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _log = logging.getLogger(__name__)
 _fingerprints: dict[str, str] = {}
 # An installation may bring its kernels along. Each user's cache starts from those.
-_INSTALLED = Path(__file__).with_name("kernels")
+_INSTALLED = Path(__file__).parent.with_name("kernels")
 
 
 def kernel(function: _Function) -> _Function:
     """Compile `function` at its first call and cache it. It runs without the GIL.
 
-    Division by zero gives an infinity or a NaN, as in NumPy.
+    It must not allocate arrays, since counting references takes long to compile. Division by zero
+    gives an infinity or a NaN, as in NumPy.
     """
     _fingerprint(function)
-    dispatcher: Any = numba.njit(nogil=True, error_model="numpy")(function)
+    options: dict[str, Any] = {"_nrt": False, "no_cfunc_wrapper": True}
+    dispatcher: Any = numba.njit(nogil=True, error_model="numpy", **options)(function)
     if _kernel_folder() and not numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
         _take_installed(_fingerprint(function))
         dispatcher._cache = _Cache(function)
@@ -96,7 +100,8 @@ def is_compiled(compiled: Any) -> bool:
 def subroutine(function: _Function) -> _Function:
     """Let kernels call `function`, which must not allocate arrays. From Python it stays Python.
 
-    This compiles sooner than a kernel, and runs faster for counting no references.
+    It compiles much sooner than a kernel. It is compiled twice if a kernel and a subroutine both
+    call it.
     """
     return _registered(function, inline=False)
 
@@ -109,7 +114,10 @@ def inlined(function: _Function) -> _Function:
 def _registered(function: _Function, *, inline: bool) -> _Function:
     _fingerprint(function)
     register = register_jitable(
-        _nrt=False, error_model="numpy", no_cfunc_wrapper=True, forceinline=inline
+        _nrt=False,
+        error_model="numpy",
+        no_cfunc_wrapper=True,
+        pipeline_class=LinkOnlyInlined if inline else LinkOnly,
     )
     return register(function)
 
@@ -154,7 +162,7 @@ class _CompileWatch(event.Listener):
     """Times compiling, and says once why the first run is slow. Cache hits raise no event."""
 
     def __init__(self) -> None:
-        self._said = False
+        self._said = self._collects = False
         self._depth = 0
         # Seconds spent compiling before, and when the present spell began, read as one.
         self._spent: tuple[float, float | None] = (0.0, None)
@@ -170,11 +178,16 @@ class _CompileWatch(event.Listener):
         self._depth += 1
         if self._depth == 1:
             self._spent = (self._spent[0], time.monotonic())
+            # Looking for garbage among numba's many objects would take a tenth of the time.
+            self._collects = gc.isenabled()
+            gc.disable()
 
     def on_end(self, ended: event.Event) -> None:
         self._depth -= 1
         if self._depth == 0:
             self._spent = (time.monotonic() - self.clock_s(), None)
+            if self._collects:
+                gc.enable()
 
 
 _watch = _CompileWatch()

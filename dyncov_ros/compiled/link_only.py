@@ -1,0 +1,51 @@
+"""A numba pipeline for functions that only other compiled functions call.
+
+numba optimises each function together with all that it calls, and makes machine code of it. In a
+deep call tree that is done many times over, and only the root's code ever runs. This pipeline stops
+at LLVM's intermediate code, which the root then links and optimises once.
+"""
+
+from types import SimpleNamespace
+from typing import Any
+
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler
+
+
+class _Library(JITCodeLibrary):
+    @property
+    def codegen(self) -> Any:
+        # With no machine code, there is no place to note the function's Python environment in.
+        return SimpleNamespace(set_env=lambda name, environment: None)
+
+    def get_pointer_to_function(self, name: str) -> int:
+        self._ensure_finalized()
+        return 0
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+
+
+class _InlinedLibrary(_Library):
+    def add_ir_module(self, ir_module: Any) -> None:
+        for function in ir_module.functions:
+            if not function.is_declaration:
+                function.attributes.add("alwaysinline")
+        super().add_ir_module(ir_module)
+
+
+class LinkOnly(Compiler):
+    _library = _Library
+
+    def compile_extra(self, func: Any) -> Any:
+        self.state.library = self._library(self.state.targetctx.codegen(), func.__qualname__)
+        return super().compile_extra(func)
+
+
+class LinkOnlyInlined(LinkOnly):
+    """With numba's `forceinline`, a callee would be compiled again for each kind of caller."""
+
+    _library = _InlinedLibrary
