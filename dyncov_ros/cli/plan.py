@@ -64,15 +64,14 @@ def run(arguments: argparse.Namespace) -> None:
     atexit.register(gc.freeze)
     from dyncov_ros.planning.problem import build_problem, channel_for
     from dyncov_ros.readers.scenario_file import load_scenario
-    from dyncov_ros.readers.travel import travel_on
 
     scenario = load_scenario(arguments.scenario)
-    channel, travel = channel_for(scenario), travel_on(scenario.site)
+    channel = channel_for(scenario)
     if channel is not None:
         from dyncov_ros.channel.review import warn_of_unsurveyed_pois
 
         warn_of_unsurveyed_pois(channel, scenario)
-    problem = build_problem(scenario, channel, travel)
+    problem = build_problem(scenario, channel)
     # The limit is on the whole command, but solving gets a share even after a slow start.
     left_s = max(
         arguments.time_limit - (time.monotonic() - started_s), min(arguments.time_limit / 4, 1.0)
@@ -84,7 +83,7 @@ def run(arguments: argparse.Namespace) -> None:
     if arguments.plot:
         from dyncov_ros.report.plan_figure import save_plan_figure
 
-        save_plan_figure(arguments.plot, scenario, plan, channel, travel)
+        save_plan_figure(arguments.plot, scenario, plan, channel, problem.travel)
 
 
 def _show_plan(problem: "Problem", arguments: argparse.Namespace, seconds: float) -> "Plan":
@@ -98,6 +97,16 @@ def _show_plan(problem: "Problem", arguments: argparse.Namespace, seconds: float
             write_plan(plan, arguments.output)
     finally:
         print(plan_table(plan), flush=True)
+    if any(closure.during for closure in problem.scenario.site.closures):
+        from dyncov_ros.planning.closure_costs import closure_costs
+
+        for line in closure_costs(problem, plan):
+            print(line, flush=True)
+    if problem.scenario.docks:
+        from dyncov_ros.analysis.roster import outlook
+
+        if sentence := outlook(problem, plan):
+            print(sentence, flush=True)
     return plan
 
 

@@ -222,6 +222,8 @@ def _cycle(
 
 
 def _remarks(problem: Problem, cycles: tuple[Cycle, ...], bounded: bool) -> Iterator[str]:
+    if problem.closed_pois:
+        yield f"closures shut off {listed(problem.closed_pois)}, which no robot visits"
     duration_s = problem.scenario.link.tx_duration_s
     senders = [stop for cycle in cycles for stop in cycle.stops if stop.tx_power_w > 0]
     hurried = list(dict.fromkeys(stop.poi for stop in senders if stop.dwell_s < duration_s))

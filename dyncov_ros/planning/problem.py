@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from dyncov_ros.arrays import Bools, Floats, Ints, Point
+from dyncov_ros.planning.closures import closed_pois, less_closed, usual_travel
 from dyncov_ros.planning.cost_model import SLACK, Records, robot_records
 from dyncov_ros.planning.delivery import plans_uploads, urgent_limit_s
 from dyncov_ros.planning.gain_map import GainMap, uplinks
@@ -19,7 +20,6 @@ from dyncov_ros.planning.legs import LegTable, motion_key, way_between
 from dyncov_ros.planning.parts import parts_of_robots, ways_between, within_reach
 from dyncov_ros.planning.plan import Plan
 from dyncov_ros.planning.virtual_pois import find_virtual_pois
-from dyncov_ros.readers.travel import travel_on
 from dyncov_ros.scenario.poi import Dock, Place, Poi
 from dyncov_ros.scenario.scenario import Scenario
 from dyncov_ros.site.travel import Travel
@@ -44,6 +44,7 @@ class Problem:
     The arrays follow that order. Places with equal `parts` have a way between them. Unless
     `keeps_time_reserve`, the expected lap may take all of a revisit limit. With `team_sizes`, each
     robot stands for so many that share its cycle, and `team_bars` has where any is barred from.
+    `closed_pois` names those that the scenario has been stripped of.
     """
 
     scenario: Scenario
@@ -55,6 +56,7 @@ class Problem:
     channel: GainMap | None = None
     stations: tuple[str, ...] = ()
     keeps_time_reserve: bool = True
+    closed_pois: tuple[str, ...] = ()
     team_sizes: tuple[int, ...] = ()
     team_bars: Bools | None = field(default=None, repr=False)
     # Shared with variants, so that no way is measured twice.
@@ -222,9 +224,16 @@ def fill_s(poi: Poi) -> float:
 def build_problem(
     scenario: Scenario, channel: GainMap | None = None, travel: Travel | None = None
 ) -> Problem:
-    """Work out distances and TX powers. `channel` and `travel` default to the scenario's own."""
-    travel = travel or travel_on(scenario.site)
+    """Work out distances and TX powers. `channel` and `travel` default to the scenario's own.
+
+    By default, what is always closed is left out. With a given `travel`, that is up to the caller.
+    """
     channel = channel_for(scenario) if channel is None else channel
+    if travel is None:
+        travel = usual_travel(scenario.site)
+        closed = closed_pois(travel, scenario.pois, scenario.robots)
+        problem = build_problem(less_closed(scenario, travel, closed), channel, travel)
+        return replace(problem, closed_pois=closed) if closed else problem
     places: tuple[Place, ...] = scenario.pois
     if scenario.mode == "efficient":
         if not isinstance(scenario.virtual_pois, str):

@@ -5,12 +5,14 @@ All work here is limited by steps and not by the clock, so that a mission can be
 
 import math
 import threading
+from dataclasses import replace
 from functools import partial
 
 from dyncov_ros.errors import InputError
 from dyncov_ros.planning.allotment import allotted, with_reliefs
 from dyncov_ros.planning.budget import Budget
 from dyncov_ros.planning.check import demands, mismatches
+from dyncov_ros.planning.closures import closed_pois, usual_travel
 from dyncov_ros.planning.costing import plan_from_cycles, tour_cost_j
 from dyncov_ros.planning.delivery import places_of, with_share_of_limits
 from dyncov_ros.planning.infeasibility import evident_infeasibilities
@@ -36,6 +38,8 @@ _MOST_SECONDS = 1.5
 # The first plan, and any search over walks, may take this many times the work of a replan.
 _FIRST, _WALKS = 6, 5
 _MOST_FIRST_S = 4.0
+# Walks that need this share of a limit will not fit by giving up a margin.
+_HOPELESS_SHARE = 1.15
 _UPLOAD_KEYS = ("max_delay_s", "max_backlog", "storage_bytes")
 # Up to this size the first plan is also proved, which then takes little.
 _MOST_POIS_PROVED = 25
@@ -71,6 +75,11 @@ def _from_scratch(problem: Problem, cancel: threading.Event | None) -> Plan:
     seconds = _MOST_FIRST_S / 2 if small else min(_FIRST * _seconds(problem), _MOST_FIRST_S)
     budget = Budget(seconds, repeatable=True, cancel=cancel)
     if _may_share(problem):
+        # Sharing next to never saves energy.
+        if problem.scenario.objective == "energy":
+            plan = _from_scratch(problem.variant(share_pois=False), cancel)
+            if plan.status != "degraded":
+                return replace(plan, status="feasible", lower_bound_j=0.0)
         outcome = _first_shared(problem, 0, budget)
     elif needs_walks(problem):
         outcome = _first_walks(problem, budget)
@@ -89,7 +98,11 @@ def check_fits(scenario: Scenario, plan: Plan) -> None:
 
     Whether it keeps the limits is for `reprice` to say.
     """
-    if differences := list(mismatches(scenario, plan)):
+    # A plan may do without the POIs that are always closed.
+    planned = {stop.poi for cycle in plan.robots for stop in cycle.stops}
+    closed = set(closed_pois(usual_travel(scenario.site), scenario.pois, scenario.robots)) - planned
+    pois = tuple(poi for poi in scenario.pois if poi.name not in closed)
+    if differences := list(mismatches(replace(scenario, pois=pois or scenario.pois), plan)):
         raise InputError(f"the plan is not one of this scenario: {'; '.join(differences)}")
 
 
@@ -167,6 +180,10 @@ def _first_shared(problem: Problem, seed: int, parent: Budget) -> Outcome:
     if not needs_walks(problem):
         return outcome
     teams = teams_in(outcome.tours)
+    # For the least energy, walks without sharing have been tried already.
+    is_tried = problem.scenario.objective == "energy" and len(teams) == len(outcome.tours)
+    if is_tried and not outcome.fits:
+        return outcome
     walks = _first_walks(teamed(problem, teams), budget, by_team(teams, outcome.tours))
     return Outcome(by_robot(teams, walks.tours), walks.fits)
 
@@ -241,6 +258,10 @@ def _first_walks(problem: Problem, parent: Budget, start: Tours | None = None) -
         start = search.best.walks
         if search.fits:
             break
+        shares = demands(problem, cycles_along(problem, start)).shares(problem.scenario)
+        is_margin_short = max(shares[key] for key in _UPLOAD_KEYS) > _AIMED_SHARE
+        if not (is_margin_short and max(shares.values()) < _HOPELESS_SHARE):
+            return Outcome(start, False)
     search.run(budget.part(budget.seconds / 3), 2)
     if search.fits and search.best.score > _TIGHT_SHARE and problem.scenario.objective == "energy":
         search.run(budget.part(), 6)

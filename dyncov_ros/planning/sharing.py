@@ -114,9 +114,8 @@ class _Trials:
         """Ways that differ only in which of two like robots goes where are one."""
         key = tuple(sorted(tuple(sorted(self._kinds[robot] for robot in team)) for team in teams))
         known, first = self.ways.get(key), mixture_of(self._problem, tours) if tours else None
-        if known is None or (
-            first and not known.best and not (known.first and known.first < first)
-        ):
+        is_better = known and first and not known.best and not (known.first and known.first < first)
+        if known is None or is_better:
             start = by_team(teams, tours) if tours else None
             way = self.ways[key] = _Way(teams, teamed(self._problem, teams), start, first)
             allowed = ~way.joint.visits["barred"][:, : self._problem.poi_count]

@@ -9,10 +9,13 @@ from support.laps import every_order_j, with_newer_keys
 from support.planning import Beacon, pois_at, robot, routes, scenario_of, squares
 
 from dyncov_ros.errors import InfeasibleError, InputError, NoPlanFoundError
+from dyncov_ros.planning.closure_costs import closure_costs
 from dyncov_ros.planning.problem import build_problem
 from dyncov_ros.planning.replan import best_effort, check_fits, replan, reprice
 from dyncov_ros.planning.solve import solve
 from dyncov_ros.scenario.action import Action
+from dyncov_ros.scenario.closure import Closure
+from dyncov_ros.scenario.scenario import Site
 from dyncov_ros.site.closures import with_closed
 from dyncov_ros.site.travel import Travel
 
@@ -97,3 +100,22 @@ def test_a_robot_is_out_of_reach_for_its_time_beyond_the_radio():
     scenario = scenario_of(pois, mode="efficient", timing="driven")
     (cycle,) = best_effort(build_problem(scenario, Beacon(0, 0))).robots
     assert cycle.out_of_reach_s == pytest.approx(2 * 70 + 20, abs=6)
+
+
+def test_a_plan_goes_round_what_is_always_closed_and_says_what_other_closures_cost():
+    def closure(name, x, y, half_m, *during):
+        corners = [
+            (x + a * half_m, y + b * half_m) for a, b in ((-1, -1), (1, -1), (1, 1), (-1, 1))
+        ]
+        return Closure(name=name, polygon=tuple(corners), during=during)
+
+    site = Site(closures=(closure("pit", 0, 0, 1), closure("works", 50, 5, 30, "Tue 08:00-12:00")))
+    scenario = scenario_of(pois_at(squares(2)), site=site, max_period_s=260)
+    problem = build_problem(scenario)
+    plan = solve(problem, repeatable=True)
+    assert (plan.status, "p0" in routes(plan)["r1"]) == ("optimal", False)
+    assert plan.notes[0] == "closures shut off p0, which no robot visits"
+    check_fits(scenario, plan)
+    (line,) = closure_costs(problem, plan)
+    assert line.startswith("while 'works' is closed, the worst revisit is 5 min")
+    assert "max_period_s is 260" in line

@@ -1,13 +1,12 @@
 """From walks to cycles with their times, powers and uploads, and back."""
 
-import math
 from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
 from dyncov_ros.planning.cost_model import SLACK, Lap
-from dyncov_ros.planning.costing import cycles_of, laps_of, stop_of, tours_of
+from dyncov_ros.planning.costing import cycles_of, stop_of, tours_of
 from dyncov_ros.planning.delivery import (
     ALL_RESULTS,
     NO_RESULTS,
@@ -17,6 +16,7 @@ from dyncov_ros.planning.delivery import (
     places_of,
     rates_of,
 )
+from dyncov_ros.planning.legs import manoeuvring_s
 from dyncov_ros.planning.plan import Cycle, Plan, Stop
 from dyncov_ros.planning.problem import Problem, Tour, Tours
 from dyncov_ros.planning.revisit.timing import (
@@ -28,7 +28,7 @@ from dyncov_ros.planning.revisit.timing import (
 )
 from dyncov_ros.planning.teams import by_robot, by_team, members_cycles, teamed, teams_in, teams_of
 
-_MOST_ROUNDS = 200
+_MOST_ROUNDS = 12
 
 
 def has_repeats(walk: Tour) -> bool:
@@ -53,8 +53,7 @@ def cycles_along(problem: Problem, walks: Tours) -> tuple[Cycle, ...]:
     joint, walks = teamed(problem, teams), by_team(teams, walks)
     cycles: dict[int, Cycle] = {}
     for index, (team, cycle) in enumerate(zip(teams, _cycles(joint, walks), strict=True)):
-        alone = tuple(walk * (other == index) for other, walk in enumerate(walks))
-        driving_s = _driving_s(joint, alone, index) if len(team) > 1 else 0.0
+        driving_s = _driving_s(joint, index, places_of(walks[index])) if len(team) > 1 else 0.0
         members = members_cycles(problem, team, joint.scenario.robots[index], cycle, driving_s)
         cycles |= dict(zip(team, members, strict=True))
     return tuple(cycles[robot] for robot in sorted(cycles))
@@ -102,10 +101,10 @@ def _is_plain(problem: Problem, walks: Tours) -> bool:
     return not (problem.delivers or any(map(has_repeats, walks)))
 
 
-def _driving_s(problem: Problem, walks: Tours, robot: int) -> float:
-    if _is_plain(problem, walks):
-        return float(laps_of(problem, walks)[robot][0].driving_s)
-    return float(_timed(problem, walks)[robot][0].driving_s)
+def _driving_s(problem: Problem, robot: int, route: Tour) -> float:
+    limits = problem.robots[robot]
+    lost_s = manoeuvring_s(problem.leg_table.legs, limits, route) if problem.driven else 0.0
+    return float(problem.length_m(route) * limits["seconds_per_metre"] + lost_s)
 
 
 def _cycles(problem: Problem, walks: Tours) -> tuple[Cycle, ...]:
@@ -142,16 +141,18 @@ def _timed(problem: Problem, walks: Tours) -> dict[int, tuple[Lap, Timetable]]:
     sizes = problem.robots["team_size"]
     for place, dock in zip(problem.docks, problem.scenario.docks, strict=False):
         users = [robot for robot in timed if place in places_of(walks[robot])]
-        round_s = SLACK
+        round_s, before = SLACK, None
         for _ in range(_MOST_ROUNDS if sizes[users].sum() > dock.slots else 0):
             waiting = {robot: timed_with(robot, round_s) for robot in users}
             needed_s = sum(sizes[r] * lap.charge_s for r, (lap, _) in waiting.items()) / dock.slots
             if needed_s <= round_s * (1 + SLACK):
                 timed |= waiting
                 break
-            round_s = needed_s
-            if math.isinf(round_s * round_s):
+            # Waiting takes more charging, in proportion, so the secant method soon ends.
+            growth = (needed_s - before[1]) / (round_s - before[0]) if before else 0.0
+            if growth >= 1:
                 break
+            round_s, before = round_s + (needed_s - round_s) / (1 - growth), (round_s, needed_s)
     return timed
 
 
