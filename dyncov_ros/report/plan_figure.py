@@ -9,10 +9,10 @@ import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
-from matplotlib.colors import LinearSegmentedColormap
+from matplotlib.colors import LinearSegmentedColormap, to_rgb
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.patches import Patch
+from matplotlib.patches import Patch, Polygon
 from matplotlib.patheffects import withStroke
 from matplotlib.transforms import Affine2D
 
@@ -30,6 +30,7 @@ from dyncov_ros.site.occupancy import OccupancyMap
 from dyncov_ros.site.travel import Travel
 from dyncov_ros.wording import counted, duration
 
+_CLOSED = "#8e2a8e"
 _CHANNEL_CELLS = 140
 _MAP_INCHES = 5.6
 _WIDEST_MAP_INCHES = 9.0
@@ -91,6 +92,7 @@ def draw_plan(
         _draw_walls(axes, walls_in(view, travel.occupancy))
         keys.append(Patch(color=INK, label="wall"))
         keys.append(Patch(fc=UNMAPPED, ec=HATCH, hatch="\\" * 4, label="not mapped"))
+    keys += _draw_closures(axes, scenario, plan)
     for text, point in scene.named_stops(plan, view):
         _write(axes, text, point, xytext=(0, 9), fontsize=7.5, path_effects=halo)
     axes.set(xlim=(view.left, view.right), ylim=(view.bottom, view.top), aspect="equal")
@@ -127,6 +129,23 @@ def _draw_channel(axes: Axes, view: scene.View, channel: ChannelMap) -> None:
     colours = LinearSegmentedColormap.from_list("channel", CHANNEL_RAMP)
     image = axes.imshow(gain_db, colours, origin="lower", extent=grid.extent)
     image.set(clim=scene.gain_limits(gain_db), interpolation="bilinear")
+
+
+def _draw_closures(axes: Axes, scenario: Scenario, plan: Plan) -> list[Artist]:
+    """Also the POIs that the plan leaves out for them. Returns the handles for a legend."""
+    keys: dict[str, Artist] = {}
+    for closure in scenario.site.closures:
+        label, line, alpha = (
+            ("closed at times", "--", 0.1) if closure.during else ("closed", "-", 0.3)
+        )
+        style = {"fc": (*to_rgb(_CLOSED), alpha), "ec": _CLOSED, "ls": line, "label": label}
+        keys[label] = axes.add_patch(Polygon(closure.polygon, zorder=1.5, **style))
+        x, y = np.mean(closure.polygon, axis=0).tolist()
+        _write(axes, scene.label(closure.name), (x, y), fontsize=8, color=_CLOSED, xytext=(0, -10))
+    served = {stop.poi for cycle in plan.robots for stop in cycle.stops}
+    if keys and (left := [poi.position for poi in scenario.pois if poi.name not in served]):
+        (keys["left"],) = axes.plot(*np.array(left).T, "x", color=INK, label="POI, shut off")
+    return list(keys.values())
 
 
 def _draw_walls(axes: Axes, occupancy: OccupancyMap) -> None:

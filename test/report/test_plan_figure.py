@@ -9,6 +9,8 @@ from support.site import cluttered
 from dyncov_ros.readers.channel import channel_map_of
 from dyncov_ros.report.plan_figure import draw_plan, save_plan_figure
 from dyncov_ros.scenario.channel_settings import ChannelSettings
+from dyncov_ros.scenario.closure import Closure
+from dyncov_ros.scenario.scenario import Site
 from dyncov_ros.site.travel import Travel
 
 
@@ -82,3 +84,13 @@ def test_a_shared_cycle_is_drawn_once_with_its_robots_and_their_spacing():
         "r1 + r2: 1.00 J in 1 min 40 s each, 50 s apart",
         "POI, transmits",
     ]
+
+
+def test_closures_are_drawn_with_the_pois_that_they_shut_off():
+    pit = Closure(name="pit", polygon=((15, 15), (25, 15), (25, 25), (15, 25)))
+    works = Closure(name="works", polygon=((5, -2), (9, -2), (9, 4)), during=("22:00-02:00",))
+    base = scenario(site=Site(closures=(pit, works)))
+    plan = issued(base, {"r1": ["p0", "p1", "p3"]}).plan
+    *_, always, timed, shut = draw_plan(Figure().subplots(), base, plan, None, Travel())
+    assert (always.get_label(), timed.get_label()) == ("closed", "closed at times")
+    assert shut.get_xydata().tolist() == [[20, 20]]
