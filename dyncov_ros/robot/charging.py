@@ -111,12 +111,14 @@ class Charging:
         return min(stay.leave_s(max(stay.arrive_s, from_s)), until_s) - now + drive_s
 
     def hear(self, booking: Booking, blocked_docks: tuple[str, ...]) -> None:
-        before, self._state.booking, stay = self._state.booking, booking, self._stay
+        """A booking holds until it ends, or the stay does, or another replaces it."""
+        before, stay = self._state.booking, self._stay
         self.range.rule_out(blocked_docks)
         if self._state.docked:
             self._linked_docks.add(self._state.docked)
-        if stay and booking.until_s:
-            self._not_before_s = -math.inf
+        if booking.until_s and (stay or not booking.dock):
+            self._state.booking, self._not_before_s = booking, -math.inf
+        if booking.until_s and stay:
             was = (before.dock if before.until_s else stay.dock.name, before.from_s > stay.arrive_s)
             self._is_rebooked |= was != (booking.dock, booking.from_s > stay.arrive_s)
 
@@ -194,10 +196,10 @@ class Charging:
                 calls &= not state.docked
         finally:
             self._stay = None
+            if state.booking.dock:
+                state.booking = Booking()
         state.low = False
         docking.forget_troubles()
-        if state.booking.dock:
-            state.booking = Booking()
 
     @property
     def _here(self) -> Point:
@@ -207,7 +209,7 @@ class Charging:
         """The stay that the robot wants, if any."""
         now, gauge, tour, state = self._sensors.now, self._gauge, self._tour, self._state
         is_refused = now < state.booking.until_s and not state.booking.dock
-        if index is not None and is_refused and not state.low:
+        if is_refused and until_s == -math.inf and not (state.low or tour.has_dock):
             return None
         if (index is None and now >= until_s) or not (dock := self._choose_dock()):
             return None
