@@ -27,3 +27,4 @@ Closure[] closures           # all of them
 string time_zone             # of their times, and of the working hours
 Booking booking              # dock is its dock
 string[] blocked_docks       # as in FleetState
+Timetable timetable

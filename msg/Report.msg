@@ -38,3 +38,5 @@ Cargo cargo
 uint32 closures_id           # of the closures that it knows; 0 for those of its scenario
 uint32[] errands_done        # the ids of the last few
 uint32[] errands_failed
+float64 phase_s              # as in Timetable, by its last arrival
+bool phase_s_known           # false unless it has taken its place on a shared cycle

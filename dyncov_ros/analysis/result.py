@@ -133,10 +133,13 @@ def _figures(robot: RobotSizing) -> tuple[str, ...]:
 
 
 def _verdict(sizing: Sizing) -> list[str]:
-    lines = [f"estimate of robots needed: {_needs(sizing.fleet)}"]
+    service = sizing.round_the_clock
+    # The estimate is for random POIs under the tightest limit. A plan that was found outranks it.
+    none = "no estimate (see below)" if service else "no number is enough"
+    lines = [f"estimate of robots needed: {_needs(sizing.fleet, none)}"]
     if sizing.if_heard != sizing.fleet:
-        lines.append(f"with radios strong enough: {_needs(sizing.if_heard)}")
-    if service := sizing.round_the_clock:
+        lines.append(f"with radios strong enough: {_needs(sizing.if_heard, none)}")
+    if service:
         slots = listed([f"{count} at {dock}" for dock, count in service.slots.items()])
         lines.append(
             f"round the clock: {counted(service.robots, 'robot')} like {service.like}, "
@@ -147,11 +150,11 @@ def _verdict(sizing: Sizing) -> list[str]:
     return lines
 
 
-def _needs(fleet: FleetSize) -> str:
+def _needs(fleet: FleetSize, none: str) -> str:
     counts = (fleet.robots_needed_with_territories, fleet.robots_needed)
     if math.isinf(min(counts)):
-        return "no number is enough"
-    territories, anywhere = (_number(count, "no number is enough") for count in counts)
+        return none
+    territories, anywhere = (_number(count, none) for count in counts)
     return f"{territories} in territories; {anywhere} if each ranges over the whole region"
 
 

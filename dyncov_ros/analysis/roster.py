@@ -1,6 +1,7 @@
 """How a fleet with batteries keeps its limits round the clock.
 
-There are two ways. Spares relieve the working robots in turn, or every robot tops up in each lap.
+Spares relieve the working robots in turn, or every robot tops up in each lap, or the batteries last
+through the working hours and are filled between them.
 A mission, `dyncov plan` and `dyncov analyze` all ask this module which of them holds.
 """
 
@@ -20,7 +21,7 @@ from dyncov_ros.planning.plan import Cycle, Plan
 from dyncov_ros.planning.problem import Problem, build_problem, channel_for
 from dyncov_ros.planning.replan import best_effort, replan, reprice
 from dyncov_ros.planning.revisit.score import needs_walks
-from dyncov_ros.protocol.charging import CUSHION
+from dyncov_ros.protocol.charging import CUSHION, TOP_UP_BELOW
 from dyncov_ros.protocol.timeline import Timeline
 from dyncov_ros.scenario.poi import Dock
 from dyncov_ros.scenario.robot import Robot
@@ -36,6 +37,7 @@ _SORTIE_DEPTH, _SHIFT_DEPTH = 0.65, 0.75
 CHARGER_UTILISATION = 0.85
 _STOPS_SAMPLED = 8
 _FAR_M = 1e6
+_FORTNIGHT_S = 14 * 86400.0
 
 NO_WAY = (
     "round the clock: no way was found to keep the limits and charge, by reliefs or by top-ups; "
@@ -47,15 +49,18 @@ Search = Callable[[Problem], Plan]
 
 @dataclass(frozen=True)
 class Roster:
-    """So many robots are kept back as `spares`, or each cycle has a dock. With neither, robots
-    charge in what time the limits leave, and for longer when they must."""
+    """So many robots are kept back as `spares`, or each cycle has a dock, or the off hours suffice.
+
+    With none of these, robots charge in what time the limits leave, and for longer when they must.
+    """
 
     spares: int = 0
     tops_up: bool = False
+    off_hours: bool = False
 
     @property
     def lasts(self) -> bool:
-        return self.tops_up or self.spares > 0
+        return self.tops_up or self.off_hours or self.spares > 0
 
     def applied_to(self, scenario: Scenario) -> Scenario:
         """What is to be planned, where the last robots of `scenario` are the spares."""
@@ -123,6 +128,14 @@ def arrange(
     def any_top_ups() -> Arrangement | None:
         return _top_ups(laps(), [search(laps())])
 
+    def off_hours() -> Arrangement | None:
+        if scenario.hours.always:
+            return None
+        plain = _variant(problem, replace(scenario, robots=able))
+        plan = search(plain)
+        holds = plan.status != "degraded" and lasts_the_hours(plain, plan.robots)
+        return Arrangement(Roster(off_hours=True), plain, plan) if holds else None
+
     ways: list[Callable[[], Arrangement | None]]
     if scenario.charging == "every_lap":
         leanest = any_top_ups()
@@ -133,7 +146,7 @@ def arrange(
         ways = [safe_reliefs, roomy_top_ups, any_reliefs, any_top_ups]
     else:
         ways = [roomy_top_ups, any_reliefs, any_top_ups]
-    return next(filter(None, (way() for way in ways)), None)
+    return next(filter(None, (way() for way in (off_hours, *ways))), None)
 
 
 def relief_load(problem: Problem, cycles: Iterable[Cycle], depth: float) -> ReliefLoad:
@@ -160,6 +173,30 @@ def relief_load(problem: Problem, cycles: Iterable[Cycle], depth: float) -> Reli
     return ReliefLoad(away, dict(slots), mean_power_w)
 
 
+def lasts_the_hours(problem: Problem, cycles: Iterable[Cycle]) -> bool:
+    """Whether each robot gets through a fortnight by charging only outside the working hours."""
+    scenario, robots = problem.scenario, {robot.name: robot for robot in problem.scenario.robots}
+    # Spans with a date aside, any fortnight has all that a week and a change of the clocks bring.
+    from_s = scenario.hours.interval_from(0.0)[0]
+    spans = scenario.hours.between(from_s, from_s + _FORTNIGHT_S) if from_s < math.inf else []
+    for cycle in (cycle for cycle in cycles if cycle.stops and robots[cycle.name].battery_wh):
+        robot, used_j, closed_s = robots[cycle.name], 0.0, from_s
+        docks = [dock for dock in scenario.docks if dock.admits(robot.name)]
+        rivals = sum(any(dock.admits(name) for dock in docks) for name in robots)
+        share = min(sum(dock.slots for dock in docks) / max(rivals, 1), 1.0)
+        dock_w = min((dock.charging_power_w for dock in docks), default=0.0)
+        gained_w = CHARGER_UTILISATION * share * dock_w - (1 - share) * robot.waiting_power_w
+        for opening_s, closing_s in spans:
+            # Robots that take turns at a dock make room before they are full.
+            least_j = (1 - TOP_UP_BELOW) * robot.usable_battery_j * (share < 1)
+            used_j = max(used_j - gained_w * (opening_s - closed_s), least_j)
+            used_j += (closing_s - opening_s) * cycle.energy_j / cycle.period_s
+            if used_j > _SHIFT_DEPTH * robot.usable_battery_j:
+                return False
+            closed_s = closing_s
+    return True
+
+
 def outlook(problem: Problem, plan: Plan) -> str:
     """What `dyncov plan` says of a mission's days and nights; nothing where no robot charges."""
     scenario = problem.scenario
@@ -171,7 +208,9 @@ def outlook(problem: Problem, plan: Plan) -> str:
     found = arrange(driven, best_effort if is_small else lambda variant: replan(variant, plan))
     if not found:
         return NO_WAY
-    if found.roster.tops_up:
+    if found.roster.off_hours:
+        way = "the batteries last through the working hours, and are filled between them"
+    elif found.roster.tops_up:
         way = "robots top up in every lap"
     else:
         working = sum(bool(cycle.stops) for cycle in found.plan.robots)
@@ -277,7 +316,7 @@ def with_headroom(scenario: Scenario) -> Scenario:
 def _own_docks(scenario: Scenario, homes: dict[str, str]) -> tuple[Dock, ...]:
     """The docks with each slot kept for one robot: at its home, or else near its start.
 
-    None if the slots do not suffice, or if no robot could have to queue anyway.
+    There are none if the slots do not suffice, or if no robot could have to queue anyway.
     """
     from scipy.optimize import linear_sum_assignment
 

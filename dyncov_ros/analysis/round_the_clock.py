@@ -1,14 +1,11 @@
 """How many robots and chargers keep a site served day and night.
 
 The tour-length law is too loose for a purchase, so the planner finds the fewest robots that keep
-the limits as driven. Spare robots and chargers then follow from their cycles' balance of energy.
+the limits as driven. It does so for each way of charging, and the smaller fleet is the answer.
 """
 
 import math
-from collections import defaultdict
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from statistics import fmean
 from typing import TypeVar
 
 import numpy as np
@@ -16,21 +13,27 @@ from numpy.typing import ArrayLike
 
 from dyncov_ros.analysis.density import Density
 from dyncov_ros.analysis.result import RoundTheClock
+from dyncov_ros.analysis.roster import (
+    CHARGER_UTILISATION,
+    MOST_PLANNED_POIS,
+    arrange,
+    charges,
+    has_limits,
+    lasts_the_hours,
+    relief_load,
+    with_headroom,
+)
 from dyncov_ros.planning.infeasibility import out_of_range
-from dyncov_ros.planning.motion import path_s
 from dyncov_ros.planning.plan import Cycle, Plan
 from dyncov_ros.planning.problem import Problem, build_problem
-from dyncov_ros.planning.replan import replan
+from dyncov_ros.planning.replan import best_effort, replan
+from dyncov_ros.protocol.charging import CUSHION
 from dyncov_ros.scenario.poi import Place
 from dyncov_ros.scenario.robot import Robot
 from dyncov_ros.scenario.scenario import Scenario, Site
 
 _Place = TypeVar("_Place", bound=Place)
 
-MOST_PLANNED_POIS = 400
-# Hand-overs and queues at a dock stretch some revisits, so cycles keep this far within the limits.
-_HEADROOM = 0.9
-_CHARGER_UTILISATION = 0.85
 _NO_PLAN = Plan(status="degraded", objective_j=0, lower_bound_j=0, robots=())
 
 
@@ -52,15 +55,37 @@ def size_service(
 ) -> RoundTheClock:
     """For robots like `robot` that send at `tx_power_w`, on the scenario's own POIs by default."""
     total = random.count if random else len(scenario.pois)
-    if total > MOST_PLANNED_POIS and scenario.charging == "every_lap":
-        raise UnservableError(f"charging: every_lap is sized for at most {MOST_PLANNED_POIS} POIs")
     job = _job(_with_random_pois(scenario, random) if random else scenario, robot, tx_power_w)
-    problem, cycles = _fewest_cycles(job)
     # A larger job is so many times the part that was planned.
-    scale = total / len(job.pois)
-    if job.charging == "every_lap":
-        return _sorties(job.robots[0], cycles)
-    return _shifts(problem, cycles, scale)
+    scale, errors = total / len(job.pois), []
+    # What the scenario's own fleet can do needs no margin, since a mission would run as planned.
+    fleets = list(filter(None, [_as_given(scenario) if scale == 1 and not random else None]))
+    for way in (_sorties,) if job.charging == "every_lap" else (_shifts, _sorties):
+        try:
+            fleets.append(way(job, scale))
+        except UnservableError as error:
+            errors.append(error)
+    if not fleets:
+        raise errors[0]
+    return min(fleets, key=lambda fleet: (fleet.robots, fleet.chargers))
+
+
+def _as_given(scenario: Scenario) -> RoundTheClock | None:
+    """The scenario's robots and docks, if `dyncov plan` would say that they keep the limits."""
+    if not (charges(scenario) and has_limits(scenario)):
+        return None
+    found = arrange(build_problem(replace(scenario, timing="driven")), best_effort)
+    if found is None:
+        return None
+    cycles = [cycle for cycle in found.plan.robots if cycle.stops]
+    return RoundTheClock(
+        like=scenario.robots[0].name,
+        robots=len(scenario.robots),
+        working_robots=len(cycles),
+        chargers=sum(dock.slots for dock in scenario.docks),
+        slots={dock.name: dock.slots for dock in scenario.docks},
+        mean_power_w=sum(cycle.energy_j / cycle.period_s for cycle in cycles),
+    )
 
 
 def _with_random_pois(scenario: Scenario, random: RandomPois) -> Scenario:
@@ -89,32 +114,29 @@ def _job(scenario: Scenario, robot: Robot, tx_power_w: float) -> Scenario:
     centre = np.median([poi.position for poi in scenario.pois], axis=0).tolist()
     nearest = sorted(scenario.pois, key=lambda poi: math.dist(poi.position, centre))
 
-    def limit_s(stated_s: float) -> float:
-        return max(_HEADROOM * stated_s, min(scenario.min_period_s, stated_s))
-
     pois = tuple(
         replace(
             poi,
             gain_db=gain_db,
-            max_revisit_s=limit_s(poi.max_revisit_s),
             growth_rate=poi.growth_rate * robot.service_rate / poi.service_rate_of(robot),
             service_rate={},
         )
         for poi in nearest[:MOST_PLANNED_POIS]
     )
+    docks = [dock for dock in scenario.docks if dock.admits(robot.name)] or scenario.docks
     heard_w = max(robot.max_tx_power_w, 2 * scenario.link.needed_power_w(gain_db))
-    return replace(
+    job = replace(
         scenario,
         pois=pois,
         robots=(replace(robot, start=None, max_tx_power_w=heard_w),),
-        docks=tuple(replace(dock, gain_db=gain_db, slots=len(pois)) for dock in scenario.docks),
-        max_period_s=limit_s(scenario.max_period_s),
+        docks=tuple(replace(dock, gain_db=gain_db, slots=len(pois), robots=None) for dock in docks),
         timing="driven",
         objective="energy",
         allow_idle_robots=True,
         virtual_pois=(),
         channel=None,
     )
+    return with_headroom(job)
 
 
 def _fewest_cycles(job: Scenario) -> tuple[Problem, list[Cycle]]:
@@ -142,8 +164,11 @@ def _fewest_cycles(job: Scenario) -> tuple[Problem, list[Cycle]]:
     return alone, [cycle for cycle in plan.robots if cycle.stops]
 
 
-def _sorties(robot: Robot, cycles: Sequence[Cycle]) -> RoundTheClock:
+def _sorties(job: Scenario, scale: float) -> RoundTheClock:
     """Every robot works, and takes up a slot of its dock for a share of its period."""
+    if scale > 1:
+        raise UnservableError(f"charging in every lap is sized for at most {len(job.pois)} POIs")
+    robot, (_, cycles) = job.robots[0], _fewest_cycles(replace(job, charging="every_lap"))
     shares: dict[str, list[float]] = {}
     for cycle in cycles:
         dock = next(stop for stop in cycle.stops if stop.dock)
@@ -151,6 +176,8 @@ def _sorties(robot: Robot, cycles: Sequence[Cycle]) -> RoundTheClock:
     # A queue makes a lap late, hence square-root staffing (Halfin and Whitt, 1981).
     slots = {
         name: min(math.ceil(sum(users) + math.sqrt(sum(users))), len(users))
+        if job.hours.always
+        else len(users)
         for name, users in shares.items()
     }
     return RoundTheClock(
@@ -163,44 +190,35 @@ def _sorties(robot: Robot, cycles: Sequence[Cycle]) -> RoundTheClock:
     )
 
 
-def _shifts(problem: Problem, cycles: Sequence[Cycle], scale: float) -> RoundTheClock:
-    """Each working robot is relieved once a shift, and is then away to charge."""
-    job = problem.scenario
-    robot, usable_j = job.robots[0], job.robots[0].usable_battery_j
-    driving_w = robot.moving_power_w + robot.energy_per_metre_j * robot.max_speed_mps
-    working = math.ceil(scale * len(cycles))
-    away = mean_power_w = 0.0
-    charging: dict[str, float] = defaultdict(float)
-    for cycle in cycles:
-        trips_s = {
-            dock: fmean(
-                path_s(robot, problem.travel.path(stop.position, dock.position))
-                for stop in cycle.stops
-            )
-            for dock in job.docks
-        }
-        dock = min(trips_s, key=trips_s.__getitem__)
-        # A robot and its relief both work for up to a lap.
-        power_w, overlap_s = cycle.energy_j / cycle.period_s, cycle.period_s
-        shift_s = (usable_j - 2 * trips_s[dock] * driving_w) / max(power_w, 1e-9) - overlap_s
-        if shift_s < cycle.period_s:
-            raise UnservableError(
-                f"battery_wh leaves less than two laps of {cycle.period_s:.0f} s between the trips "
-                f"to {dock.name}, too little for shifts; try charging: every_lap"
-            )
-        charge_s = usable_j / dock.charging_power_w
-        away += scale * (overlap_s + 2 * trips_s[dock] + charge_s) / shift_s
-        charging[dock.name] += scale * charge_s / shift_s
-        mean_power_w += scale * usable_j / shift_s
-    spares = math.ceil(away)
+def _shifts(job: Scenario, scale: float) -> RoundTheClock:
+    """Each working robot is relieved once a shift, unless its battery lasts the working hours."""
+    (problem, cycles), robot = _fewest_cycles(job), job.robots[0]
+    problem = problem.variant(robots=tuple(replace(robot, name=cycle.name) for cycle in cycles))
+    load, working = relief_load(problem, cycles, 1 - CUSHION), math.ceil(scale * len(cycles))
+    if math.isinf(load.away):
+        raise UnservableError("battery_wh leaves too few laps between the trips to a dock")
+    spares = math.ceil(scale * load.away)
     slots = {
-        name: min(math.ceil(busy / _CHARGER_UTILISATION), spares) for name, busy in charging.items()
+        name: min(math.ceil(scale * busy / CHARGER_UTILISATION), spares)
+        for name, busy in load.slots.items()
     }
+    if not job.hours.always:
+        # Outside the hours, every robot is on a dock.
+        spares *= not lasts_the_hours(problem, cycles)
+        shares = {name: busy / sum(load.slots.values()) for name, busy in load.slots.items()}
+        slots = _shared_out(working + spares, shares)
     return RoundTheClock(
         like=robot.name,
         robots=working + spares,
         working_robots=working,
         chargers=sum(slots.values()),
         slots=slots,
-        mean_power_w=mean_power_w,
+        mean_power_w=scale * load.mean_power_w,
     )
+
+
+def _shared_out(count: int, shares: dict[str, float]) -> dict[str, int]:
+    slots = dict.fromkeys(shares, 0)
+    for _ in range(count if shares else 0):
+        slots[max(shares, key=lambda name: count * shares[name] - slots[name])] += 1
+    return slots

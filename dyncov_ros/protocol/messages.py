@@ -190,6 +190,14 @@ class Booking:
 
 
 @dataclass(frozen=True, slots=True)
+class Timetable:
+    """A robot on a shared cycle is due at its first stop at `phase_s`, and each period after."""
+
+    period_s: float = 0.0
+    phase_s: float = 0.0
+
+
+@dataclass(frozen=True, slots=True)
 class ChargeState:
     """`margin_wh` is what may still be used before the robot makes for a dock by itself.
 
@@ -256,6 +264,7 @@ class Report:
     closures_id: int = 0
     errands_done: tuple[int, ...] = ()
     errands_failed: tuple[int, ...] = ()
+    phase_s: float | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -345,6 +354,7 @@ class Ack:
     closures_id: int | None = None
     closures: tuple[Closure, ...] = ()
     time_zone: str = ""
+    timetable: Timetable = Timetable()
 
     def has_heard(self, report: int) -> bool:
         return report <= self.number and bool(self.heard >> (self.number - report) & 1)

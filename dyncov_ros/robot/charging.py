@@ -8,7 +8,7 @@ import math
 from typing import NamedTuple
 
 from dyncov_ros.arrays import Point
-from dyncov_ros.protocol.activity import Activity
+from dyncov_ros.protocol.activity import AT_REST, Activity
 from dyncov_ros.protocol.charging import CHECK_IN_S, CUSHION, SHORTEST_TURN_S, TOP_UP_BELOW
 from dyncov_ros.protocol.messages import Booking, ChargeState, Claim
 from dyncov_ros.protocol.timeline import Timeline
@@ -84,7 +84,7 @@ class Charging:
     @property
     def news(self) -> tuple[object, ...]:
         """The station is told at once when this changes."""
-        return (self._stay and self._stay.dock, self._state.docked, self._docking.failure)
+        return (self._stay and self._stay.dock.name, self._staying_on, self._docking.failure)
 
     def status(self) -> ChargeState:
         now, gauge, failure = self._sensors.now, self._gauge, self._docking.failure
@@ -94,7 +94,7 @@ class Charging:
             drain=gauge.drain,
             low=self._state.low,
             full=gauge.full,
-            dock=self._state.docked,
+            dock=self._staying_on,
             failed_dock=failure[0] if failure else "",
             failed_ago_s=now - failure[1] if failure else 0.0,
             claim=self._claim(self._stay) if self._stay else Claim(),
@@ -202,6 +202,11 @@ class Charging:
         docking.forget_troubles()
 
     @property
+    def _staying_on(self) -> str:
+        """The dock that the robot is on, unless it is about to leave."""
+        return self._state.docked if self._stay or self._host.activity in AT_REST else ""
+
+    @property
     def _here(self) -> Point:
         return (self._docking.dock or self._sensors.pose).position
 
@@ -210,6 +215,10 @@ class Charging:
         now, gauge, tour, state = self._sensors.now, self._gauge, self._tour, self._state
         is_refused = now < state.booking.until_s and not state.booking.dock
         if is_refused and until_s == -math.inf and not (state.low or tour.has_dock):
+            return None
+        # A lap that only waits for its turn at a shared dock does not go back there meanwhile.
+        is_paced = until_s > now and tour.has_dock and not self._scenario.min_period_s
+        if is_paced and index is not None and not state.docked:
             return None
         if (index is None and now >= until_s) or not (dock := self._choose_dock()):
             return None
@@ -220,7 +229,9 @@ class Charging:
         stay = Stay(dock, now + leg.seconds, spare_j, 0.0, useful_s, until_s, math.inf)
         if index is None:
             return stay
-        if self.range.binds:
+        if self.range.margin_j() - gauge.drain * (leg.joules + 2 * tour.orders.energy_j) > 0:
+            needed_s = 0.0
+        elif self.range.binds:
             ahead = tour.calls_to_break(dock.position, now, index)
             short_j = self.range.needed_j(ahead) + 0.01 * gauge.capacity_j - spare_j
             needed_s = min(short_j / power_w, useful_s) if short_j > power_w else 0.0

@@ -216,6 +216,7 @@ class Docking:
                 _log.warning("%s cannot charge at %s: %s", self._robot.name, dock.name, reason)
             self.failure = (dock.name, now)
             self.faults.note_failure(dock.name, now)
+            self._host.note_event("skip", dock.name)
 
     def _ask(self, action: DockAction, dock: Dock) -> Generator[float, None, DockResult]:
         sensors = self._sensors

@@ -20,6 +20,7 @@ from dyncov_ros.protocol.messages import (
     Pose,
     Report,
     RobotStatus,
+    Timetable,
 )
 from dyncov_ros.protocol.pieces import MOST_ARRIVALS, MOST_HELD
 from dyncov_ros.protocol.terms import digest_of
@@ -36,6 +37,7 @@ from dyncov_ros.scenario.scenario import Scenario
 _log = logging.getLogger(__name__)
 # On a lap that is too long for all its POIs, a robot calls in after so many times their limit.
 _QUIET_LIMITS = 1.3
+_NEWS_INTERVAL_S = 0.2
 _UNKNOWN = "the station does not know this robot; give both the same scenario"
 _OTHER_SCENARIO = "the station runs another version of the scenario; give both the same"
 _LOGGED = {
@@ -93,6 +95,7 @@ class Executor(Agent):
         self._rerouted = self._has_news = self._clock_jumped = False
         self._told: tuple[object, ...] = ()
         self._reported: tuple[object, ...] = ()
+        self._next_news_s = -math.inf
 
     @property
     def pose(self) -> Pose | None:
@@ -200,8 +203,15 @@ class Executor(Agent):
             self._standby_reason, self._rerouted = reason, False
             self._routine = patrol.stand_by(reason) if reason else patrol.run()
         self.wake_at = next(self._routine)
-        if self._news != self._reported and not self._is_mute:
-            self._reported, self.unsaved = self._news, True
+        has_news = self._news != self._reported and not self._is_mute
+        if has_news and now < self._next_news_s:
+            self._wake_by(self._next_news_s)
+        elif has_news:
+            self._reported, self._next_news_s, self.unsaved = (
+                self._news,
+                now + _NEWS_INTERVAL_S,
+                True,
+            )
             self._dialogue.tell_again()
             self._radio.beacon_soon()
             self._radio.beacon()
@@ -235,7 +245,8 @@ class Executor(Agent):
         activity = self._patrol.activity
         errands, rules = self._patrol.errands, self._saved.site_rules
         tasks = (errands.current, errands.state.done, errands.state.failed, rules.id)
-        return (activity in AT_REST and activity, *tasks, *self._patrol.charging.news)
+        has_halted = activity in AT_REST and activity is not Activity.RESTING
+        return (has_halted and activity, *tasks, *self._patrol.charging.news)
 
     @property
     def _is_placed(self) -> bool:
@@ -322,6 +333,9 @@ class Executor(Agent):
         self._patrol.charging.hear(Booking(booking.dock, *times_s), ack.blocked_docks)
         self._saved.site_rules = self._patrol.keep_out.hear(ack)
         self._patrol.errands.hear(ack.errands)
+        period_s, phase_s = ack.timetable.period_s, ack.timetable.phase_s - offset_s
+        is_sound = 0 < period_s < math.inf and math.isfinite(phase_s)
+        self._saved.tour.keep_to(Timetable(period_s, phase_s) if is_sound else Timetable())
         if ack.unknown_robot:
             self._rerouted |= self._patrol.adopt(Orders(), self._sensors.now)
         elif orders and self.work.is_busy:
@@ -361,6 +375,9 @@ class Executor(Agent):
             pace=saved.pace.pace(self._robot),
             charge=self._patrol.charging.status(),
             next_call_s=self._promised_s,
+            phase_s=tour.phase_s + saved.logbook.clock_offset_s
+            if tour.phase_s is not None and tour.has_timetable
+            else None,
             unanswered_s=self._radio.unanswered_s,
             scenario_digest=self._digest,
             cargo=self.work.cargo,

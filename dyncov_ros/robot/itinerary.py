@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from itertools import chain, islice, pairwise
 
 from dyncov_ros.arrays import Point
-from dyncov_ros.protocol.messages import Backlog, Orders, Task, Visit, after_visit
+from dyncov_ros.protocol.messages import Backlog, Orders, Task, Timetable, Visit, after_visit
 from dyncov_ros.protocol.timeline import Call, Timeline
 
 # To be on time elsewhere, a robot may leave behind this share of what grows in one lap.
@@ -15,6 +15,7 @@ _ARREARS = 0.5
 _CATCH_UP = 0.1
 _ENTRIES_TRIED = 64
 _AT_A_STOP_M = 0.5
+_PUNCTUAL_S = 2.0
 
 
 @dataclass
@@ -23,6 +24,7 @@ class Itinerary:
 
     `arrivals_s` has the last arrival at each POI, by any robot. `unvisited` are the POIs that the
     robot has been given and has not been to since, and `blocked` the stops that it last skipped.
+    On a shared cycle it keeps to a `timetable`, and `phase_s` says how its last arrival did.
     Its owner sets the `timeline`, and for a cycle with no dock the `break_index`.
     """
 
@@ -33,10 +35,14 @@ class Itinerary:
     arrivals_s: dict[str, float] = field(default_factory=dict)
     unvisited: list[str] = field(default_factory=list)
     blocked: list[str] = field(default_factory=list)
+    timetable: Timetable = field(default_factory=Timetable)
+    phase_s: float | None = None
+    is_out_of_place: bool = False
 
     def __post_init__(self) -> None:
         self.timeline: Timeline
         self.break_index = 0
+        self._offsets: tuple[Orders | None, float, list[float]] = (None, 0.0, [])
         self.has_dock = any(task.stop.dock for task in self.orders.tasks)
 
     @property
@@ -70,6 +76,24 @@ class Itinerary:
         if previous.poi != self.last_served:
             return None
         return (previous.position, *self.task.stop.via, self.task.stop.position)
+
+    @property
+    def has_timetable(self) -> bool:
+        return self.timetable.period_s > 0 and bool(self.orders.tasks) and not self.orders.interim
+
+    def keep_to(self, timetable: Timetable) -> None:
+        """A robot waits for a timetable that is put back a little, and else finds its new place."""
+        before, self.timetable = self.timetable, timetable
+        moved_s = math.remainder(timetable.phase_s - before.phase_s, timetable.period_s or 1.0)
+        if timetable.period_s and (not before.period_s or abs(moved_s) > timetable.period_s / 4):
+            self.is_out_of_place, self.phase_s = True, None
+
+    def set_off_s(self, index: int, near_s: float) -> float:
+        """The time nearest to `near_s` at which the timetable has the robot set off for a task."""
+        if not self.has_timetable:
+            return -math.inf
+        due_s = self.timetable.phase_s + self._offset_s(index) - self.orders.tasks[index].leg_s
+        return near_s + math.remainder(due_s - near_s, self.timetable.period_s)
 
     def follows_break(self, index: int) -> bool:
         tasks, index = self.orders.tasks, index % len(self.orders.tasks)
@@ -124,7 +148,11 @@ class Itinerary:
 
     def rejoin(self, here: Point, now: float) -> None:
         """Enter the cycle elsewhere if carrying on would make a POI late, and that helps."""
-        tasks, timeline = self.orders.tasks, self.timeline
+        tasks, timeline, self.phase_s = self.orders.tasks, self.timeline, None
+        self.is_out_of_place = False
+        if self.has_timetable:
+            self._slot_in(here, now)
+            return
 
         def lateness(index: int, drive_s: float) -> float:
             ahead = self._ahead(index, now + drive_s)
@@ -150,7 +178,7 @@ class Itinerary:
 
     def expected_s(self, here: Point, now: float) -> dict[str, float]:
         """When the robot will be at each POI that is `unvisited` and has a limit."""
-        if not self.unvisited:
+        if not self.unvisited or self.has_timetable:
             return {}
         ahead = self._ahead(self.index, next(self.calls(here, now)).arrive_s)
         return {t.stop.poi: at_s for t, _, at_s in ahead if t.stop.poi in self.unvisited}
@@ -166,6 +194,12 @@ class Itinerary:
 
     def leave_by_s(self, index: int) -> float:
         """When to set off for the stop at `index` so that every POI keeps half of its slack."""
+        if self.has_timetable:
+            since_s, period_s = max(self.arrivals_s.values()), self.timetable.period_s
+            phase_s = self.timetable.phase_s if self.phase_s is None else self.phase_s
+            return self.set_off_s(
+                index, since_s + (phase_s + self._offset_s(index) - since_s) % period_s
+            )
         latest_s = math.inf
         for task, since_s, after_s in self._ahead(index, self.orders.tasks[index].leg_s):
             planned_s = min(task.stop.revisit_s or self.orders.period_s, task.max_revisit_s)
@@ -227,6 +261,8 @@ class Itinerary:
         self.unvisited = [other for other in self.unvisited if other != name]
         if reached:
             self.arrivals_s[name] = time_s
+        if self.has_timetable and not (self.task.stop.dock or self.is_out_of_place):
+            self.phase_s = time_s - self._offset_s(self.index)
 
     def record(self, visit: Visit) -> Backlog:
         """Take a visit into account, and return what it left."""
@@ -242,6 +278,31 @@ class Itinerary:
         own = self.backlogs.get(task.stop.poi)
         backlog = min(task.backlog, own.at(time_s)) if own else task.backlog
         return Backlog(task.stop.poi, time_s, backlog, task.growth_rate)
+
+    def _slot_in(self, here: Point, now: float) -> None:
+        """Make for the stop at which the robot can first meet its timetable."""
+        tasks, period_s = self.orders.tasks, self.timetable.period_s
+        first_s = self.timetable.phase_s - now + _PUNCTUAL_S
+        waits_s = [((first_s + self._offset_s(i)) % period_s, i) for i in range(len(tasks))]
+        for wait_s, index in sorted(waits_s):
+            goal = tasks[index].stop.position
+            if self.timeline.least_s(here, goal) <= wait_s >= self.timeline.leg(here, goal).seconds:
+                self.index = index
+                return
+
+    def _offset_s(self, index: int) -> float:
+        """From the first stop to this one by the timetable, which has any rest at the break."""
+        orders, period_s = self.orders, self.timetable.period_s
+        if self._offsets[0] is not orders or self._offsets[1] != period_s:
+            tasks = orders.tasks
+            calls = list(self.timeline.follow(tasks[-1].stop.position, 0.0, tasks, on_route=True))
+            stretch = period_s / max(orders.period_s, calls[-1].leave_s, 1e-9)
+            rest_s = period_s - stretch * calls[-1].leave_s
+            dock = next((i for i, task in enumerate(tasks) if task.stop.dock), len(tasks))
+            offsets_s = [stretch * (call.arrive_s - calls[0].arrive_s) for call in calls]
+            offsets_s = [each + rest_s * (i > dock) for i, each in enumerate(offsets_s)]
+            self._offsets = (orders, period_s, offsets_s)
+        return self._offsets[2][index]
 
     def _is_on_route(self, index: int, place: Point) -> bool:
         return math.dist(place, self.orders.tasks[index - 1].stop.position) < _AT_A_STOP_M

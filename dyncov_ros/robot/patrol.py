@@ -165,6 +165,9 @@ class Patrol:
                 yield from self._spend_off_hours(opening_s)
             elif saved.docking.low and not tour.task.stop.dock:
                 yield from self._recharge()
+            elif tour.is_out_of_place and not saved.arrived:
+                self.meter.abandon_lap()
+                tour.rejoin(sensors.pose.position, sensors.now)
             elif tour.begins_lap and not (saved.arrived or saved.rested):
                 yield from self._take_break()
             elif not self._has_way_to(tour.task.stop.position):
@@ -244,14 +247,15 @@ class Patrol:
         later_s += _PROMISE_MARGIN * (self.charging.out_of_reach_s() + self.errands.busy_s())
         if not tour.orders.tasks or saved.mode is not Mode.RUN or self.is_off_hours:
             return max(later_s, LONGEST_BEACON_INTERVAL_S)
-        heard, delay_s, until_s = 0, 0.0, now
+        heard, delay_s, until_s, count = 0, 0.0, now, len(tour.orders.tasks)
         for index, call in enumerate(tour.calls(self._sensors.pose.position, now), tour.index):
             task, stop = call.task, call.task.stop
-            if index > tour.index and tour.follows_break(index):
+            if index > tour.index and tour.follows_break(index) and not tour.has_timetable:
                 delay_s += max(saved.rests_until_s - until_s, 0.0)
             serving_s = tour.backlogs[stop.poi].at(call.arrive_s + delay_s) / task.service_rate
             delay_s += max(task.visit_s + serving_s - stop.dwell_s, 0.0)
             until_s = call.leave_s + delay_s
+            delay_s += max(tour.set_off_s((index + 1) % count, until_s) - until_s, 0.0)
             heard += stop.tx_power_w > 0 and stop.poi in self._radio.evidence.heard_from
             if heard == 2:
                 break
@@ -354,6 +358,9 @@ class Patrol:
         busy_s = sensors.now + (self._scenario.link.tx_duration_s if sends else 0.0)
         if is_first := tour.begins_lap:
             busy_s = max(busy_s, self._lap_left_s + SHORTEST_LAP_S)
+        after = (tour.index + 1) % len(tour.orders.tasks)
+        if not (tour.follows_break(after) or tour.is_out_of_place):
+            busy_s = max(busy_s, tour.set_off_s(after, sensors.now))
         if not reached:
             yield from self._give_up(task, busy_s)
         elif stop.is_poi:
@@ -499,6 +506,7 @@ class Patrol:
         # A good signal with no answer is the station's trouble, which no drive would mend.
         is_due = saved.link_search.is_due(saved.tour.orders, here, link)
         if is_due and not self._radio.evidence.signal_without_answer:
+            saved.tour.is_out_of_place = saved.tour.has_timetable
             yield from self.seek_link()
 
     def seek_link(self) -> Routine:
@@ -527,7 +535,10 @@ class Patrol:
         """Between two laps: charge if that is due, and rest until the next is."""
         sensors, saved, tour = self._sensors, self._saved, self._saved.tour
         until_s = -math.inf
-        if sensors.now < saved.rests_until_s:
+        if tour.has_timetable:
+            # One that is on its way to its place in the round waits when it is there.
+            until_s = until_s if tour.phase_s is None else tour.leave_by_s(tour.index)
+        elif sensors.now < saved.rests_until_s:
             until_s = min(saved.rests_until_s, tour.leave_by_s(tour.index))
         if sensors.now < until_s:
             yield from self.charging.pause(tour.index, until_s)

@@ -1,16 +1,18 @@
 """Where simulated robots are set down."""
 
+import bisect
 import math
 
 import numpy as np
 
 from dyncov_ros.arrays import Point
-from dyncov_ros.planning.plan import Plan
+from dyncov_ros.planning.plan import Cycle, Plan, Stop
 from dyncov_ros.protocol.messages import Pose
 from dyncov_ros.robot.follower import bearing
 from dyncov_ros.robot.parking import parking_places
 from dyncov_ros.scenario.scenario import Scenario
 from dyncov_ros.site.travel import Travel
+from dyncov_ros.station.spacing import shares_of_lap
 
 
 def starting_poses(scenario: Scenario, plan: Plan, travel: Travel, apart: bool) -> dict[str, Pose]:
@@ -18,7 +20,7 @@ def starting_poses(scenario: Scenario, plan: Plan, travel: Travel, apart: bool) 
 
     With `apart`, a robot passes over stops at which it would touch another.
     """
-    cycles = {cycle.name: cycle.stops for cycle in plan.robots}
+    cycles = {cycle.name: _from_its_place(cycle) for cycle in plan.robots}
     apart_m = 3 * scenario.site.robot_radius_m + 0.3
     poses = {r.name: Pose(*(*r.start, 0.0)[:3]) for r in scenario.robots if r.start}
     for name in (robot.name for robot in scenario.robots if not robot.start):
@@ -33,6 +35,14 @@ def starting_poses(scenario: Scenario, plan: Plan, travel: Travel, apart: bool) 
         near, taken = _home(scenario, travel, number), [pose.position for pose in poses.values()]
         poses[name] = Pose(*next(parking_places(scenario, travel, near, taken), near), 0.0)
     return poses
+
+
+def _from_its_place(cycle: Cycle) -> tuple[Stop, ...]:
+    """The stops of a shared cycle, from the first that this robot is due at."""
+    if not cycle.offset_s:
+        return cycle.stops
+    first = bisect.bisect_left(shares_of_lap(cycle), 1 - cycle.offset_s / cycle.period_s)
+    return cycle.stops[first:] + cycle.stops[:first]
 
 
 def _home(scenario: Scenario, travel: Travel, number: int) -> Point:

@@ -84,6 +84,7 @@ class Contact:
     charge: ChargeState = field(default_factory=ChargeState)
     cargo: Cargo = field(default_factory=Cargo)
     drain: float = 1.0
+    phase_s: float | None = None
     duty: Duty = Duty.STANDBY
     dispatched: bool = False
     relieved_by: str = ""
@@ -115,6 +116,8 @@ class Contact:
         expected = zip(report.unvisited, report.eta_s, strict=False)
         self.arrivals_s = {poi: now + eta_s for poi, eta_s in expected if math.isfinite(eta_s)}
         self.cargo = report.cargo if 0 < report.cargo.rate_factor < math.inf else self.cargo
+        is_in_place = report.phase_s is not None and math.isfinite(report.phase_s)
+        self.phase_s = report.phase_s if is_in_place else None
         self._learn(report.pace, report.charge)
 
     def offer(self, orders: Orders) -> Orders:

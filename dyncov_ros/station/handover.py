@@ -22,7 +22,6 @@ from dyncov_ros.scenario.robot import Robot
 from dyncov_ros.scenario.scenario import Scenario
 from dyncov_ros.station.account import Account
 from dyncov_ros.station.contact import Contact
-from dyncov_ros.station.switching import lap_s
 from dyncov_ros.station.verdict import driven_period_s
 
 # A robot that cannot keep up stands for this share of its lap, and so still gets round.
@@ -30,6 +29,8 @@ _MOST_LOAD = 0.9
 # Of its limit: a robot's forecast of its arrival is no promise.
 _IN_TIME = 0.97
 _LEEWAY = 1.1
+# A timetable is this much slower than the plan, so that a late robot can catch up.
+_TIME_TO_SPARE = 1.02
 
 
 class Handover:
@@ -44,6 +45,10 @@ class Handover:
         self._cycles = {cycle.name: cycle for cycle in issued.plan.robots}
         stops = [(cycle.name, stop) for cycle in issued.plan.robots for stop in cycle.stops]
         self._owners = {stop.poi: (name, stop) for name, stop in stops if stop.is_poi}
+        teams: dict[str, tuple[str, ...]] = {}
+        for cycle in (cycle for cycle in issued.plan.robots if cycle.leader and cycle.stops):
+            teams[cycle.leader] = (*teams.get(cycle.leader, ()), cycle.name)
+        self._teams = {name: team for team in teams.values() for name in team}
         senders = sorted((stop.tx_power_w, stop.position) for _, stop in stops if stop.tx_power_w)
         self._best_link = tuple(position for _, position in senders[:1])
         self._homes = {name: stop.poi for name, stop in stops if stop.dock}
@@ -56,12 +61,25 @@ class Handover:
         self._suits: dict[tuple[str, str], bool] = {}
         if scenario.objective == "revisit":
             # What the plan achieves is then a limit that hand-overs and dwells keep to.
-            allowed_s = _LEEWAY * max(issued.plan.worst_revisit_s, lap_s(issued.plan))
+            laps_s = (driven_period_s(c) / self._sharers(c.name) for c in issued.plan.robots)
+            allowed_s = _LEEWAY * max(issued.plan.worst_revisit_s, *laps_s, 0.0)
             self._limits_s = {poi: min(s, allowed_s or s) for poi, s in self._limits_s.items()}
 
     def cycle_of(self, robot: str) -> Cycle:
         idle = Cycle(name=robot, length_m=0.0, period_s=0.0, energy_j=0.0, stops=())
         return self._cycles.get(robot) or idle
+
+    def team_of(self, robot: str) -> tuple[str, ...]:
+        """All the robots on its cycle, if that is shared."""
+        return self._teams.get(robot, ())
+
+    def timetabled_period_s(self, robot: str) -> float:
+        cycle = self.cycle_of(robot)
+        room = (
+            self._limits_s[s.poi] / s.revisit_s for s in cycle.stops if s.is_poi and s.revisit_s
+        )
+        stretch = min(_TIME_TO_SPARE, (1 + min(room, default=math.inf)) / 2)
+        return driven_period_s(cycle) * max(stretch, 1.0)
 
     def has_dock(self, robot: str) -> bool:
         return robot in self._homes
@@ -84,12 +102,19 @@ class Handover:
     ) -> tuple[str, ...]:
         """Of the POIs that `robot` is holding, those that their new robot cannot take yet."""
         holding = contacts[robot.name].holding
+        is_leaving = not self.cycle_of(robot.name).stops
+        owners = {poi: self._owners[poi][0] for poi in holding if poi in self._owners}
         heirs = {
-            poi: contacts.get(owner[0])
-            for poi in holding
-            if (owner := self._owners.get(poi)) and owner[0] != robot.name
+            poi: contacts.get(owner)
+            for poi, owner in owners.items()
+            if robot.name not in (owner, *self.team_of(owner))
         }
         unconfirmed = {p for p, heir in heirs.items() if not heir or p not in heir.surely_serves}
+        # One that leaves a shared cycle does so once any relief has taken its place there.
+        for owner in {owners[poi] for poi in heirs} if is_leaving else ():
+            team = (contacts[name] for name in self.team_of(owner) if name in contacts)
+            if any(member.phase_s is None and not member.overdue for member in team):
+                unconfirmed.update(poi for poi in heirs if owners[poi] == owner)
         too_far = {
             poi
             for poi, heir in heirs.items()
@@ -150,6 +175,9 @@ class Handover:
             best_link=self._best_link,
         )
 
+    def _sharers(self, robot: str) -> int:
+        return max(len(self.team_of(robot)), 1)
+
     def _round_s(self, cycle: Cycle) -> float:
         """The longest period of the robots that share this one's slot; 0 if it has its own.
 
@@ -185,10 +213,14 @@ class Handover:
 
     def _retimed(self, robot: Robot, stops: Sequence[Stop], driving_s: float) -> list[Stop]:
         """The stops with dwells for this robot and this lap, by Theorem 3.1."""
-        calls = [stop.poi for stop in stops]
+        calls = Counter(stop.poi for stop in stops)
+
+        def visits(poi: str) -> int:
+            return calls[poi] * self._sharers(self._owners[poi][0])
+
         pois = [self._pois[stop.poi] if stop.is_poi else None for stop in stops]
         loads = [
-            poi.growth_rate / poi.service_rate_of(robot) / calls.count(poi.name) if poi else 0.0
+            poi.growth_rate / poi.service_rate_of(robot) / visits(poi.name) if poi else 0.0
             for poi in pois
         ]
         fixed_s = [poi.visit_s if poi else s.dwell_s for poi, s in zip(pois, stops, strict=True)]
@@ -213,11 +245,13 @@ class Handover:
             return Task(stop, 0.0, robot.service_rate, 0.0, leg_s=leg_s)
         poi, account, limit_s = self._pois[stop.poi], accounts[stop.poi], self._limits_s[stop.poi]
         delay_s = self._scenario.delay_limit_s(poi)
+        # Each robot of a shared cycle answers for its share of a backlog, so none is served twice.
+        sharers = self._sharers(self._owners[stop.poi][0])
         return Task(
             stop,
-            poi.growth_rate,
+            poi.growth_rate / sharers,
             poi.service_rate_of(robot),
-            account.current.at(now),
+            account.current.at(now) / sharers,
             visit_s=poi.visit_s,
             leg_s=leg_s,
             age_s=max(now - account.arrived_s, 0.0),

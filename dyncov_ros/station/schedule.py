@@ -88,10 +88,10 @@ class Schedule:
         contact, contacts = self._contacts[name], self._contacts.values()
         is_called = contact.duty in _OFF_CYCLE and any(c.relieved_by == name for c in contacts)
         needed = is_called or handover.issued.plan.status == "degraded"
-        # With no limit to hurry it, a robot that has run low fills up while the others carry on.
+        # A robot that has run low fills up, if its POIs can wait or others pass them anyway.
         is_replaced = (
             contact.charge.low
-            and not self._has_limits
+            and (not self._has_limits or bool(handover.team_of(name)))
             and not handover.has_dock(name)
             and any(other is not contact and other.duty is Duty.WORKING for other in contacts)
         )

@@ -25,6 +25,7 @@ from dyncov_ros.protocol.messages import (
     Overview,
     PoiView,
     Report,
+    Timetable,
 )
 from dyncov_ros.protocol.results import MAX_TEXT_LENGTH
 from dyncov_ros.protocol.script import PLANNER_VERBS, Script, named
@@ -52,6 +53,7 @@ from dyncov_ros.station.results_store import ResultsStore
 from dyncov_ros.station.roll_call import RollCall
 from dyncov_ros.station.sample_queue import SampleQueue
 from dyncov_ros.station.schedule import Schedule
+from dyncov_ros.station.spacing import Spacing
 from dyncov_ros.station.verdict import driven_period_s
 from dyncov_ros.station.views import robot_view, station_health
 
@@ -168,7 +170,7 @@ class Station(Agent):
             contact.command_s = max(now, math.nextafter(latest_s, math.inf))
             self.summon(name)
         if self._handover:
-            self._schedule.review(now, self._handover)
+            self._review(self._handover)
         verb = next(verb for verb, meant in MODE_VERBS.items() if meant is mode)
         self.note(Incident("command", robot, now, now, verb))
         self._commit()
@@ -236,6 +238,7 @@ class Station(Agent):
         self._dispatcher = Dispatcher(self._scenario, ledger, self._timelines, self)
         self._closures = Closures(self._scenario, self._open_travel, ledger.closure_edits)
         self._closing_s, self._incidents = -math.inf, Incidents(ledger, self.note)
+        self._spacing = Spacing(self._timelines, ledger.contacts)
         self._conversations = {name: Conversation() for name in self._robots}
         periods = self._scenario.mission.overdue_periods
         self._roll_call = RollCall(ledger.contacts, periods, self.summon)
@@ -263,7 +266,7 @@ class Station(Agent):
             else:
                 self._send(Topic.INCIDENTS, incident)
         if self._handover:
-            self._schedule.review(now, self._handover)
+            self._review(self._handover)
             self.note(Incident("outage", "", min(down_s, now), now, "the station was down"))
             for name, contact in self.contacts.items():
                 if not contact.promised_s:
@@ -302,6 +305,12 @@ class Station(Agent):
         self._commit()
         self._summon_those_due()
         self._tell(now)
+
+    def _review(self, handover: Handover) -> None:
+        """The plan has changed, or the robots that can be counted on."""
+        self._schedule.review(self._now, handover)
+        for name in self._spacing.review(self._now, handover):
+            self.summon(name)
 
     def _commit(self) -> None:
         if self._log:
@@ -342,7 +351,7 @@ class Station(Agent):
                 return
         self.book(Line(self._now, plan=issued))
         self._handover = Handover(self._scenario, issued, self._timelines)
-        self._schedule.review(self._now, self._handover)
+        self._review(self._handover)
         self._overview_due = True
         for name, contact in self.contacts.items():
             if not contact.epochs:
@@ -381,8 +390,9 @@ class Station(Agent):
             conversation.summon_s = math.inf
         if self._handover:
             self._schedule.hear(self._now, name, self._handover)
-        for moved in self._schedule.take_moved():
-            self.summon(moved)
+            respaced = self._spacing.hear(self._now, name, self._handover)
+            for other in sorted({*self._schedule.take_moved(), *respaced} - {name}):
+                self.summon(other)
         self._incidents.follow_docks(self._now, self._schedule.out_of_order(self._now))
         self._dispatcher.hear(self._now, report)
         answer = replace(self._ack(report, contact), errands=self._dispatcher.errands(name))
@@ -404,6 +414,7 @@ class Station(Agent):
             heard=conversation.heard_bits(report.number),
             dock=contact.booking.dock,
             booking=contact.booking,
+            timetable=self._spacing.timetables.get(report.robot, Timetable()),
             blocked_docks=self._schedule.blocked_docks,
         )
 
@@ -507,7 +518,7 @@ class Station(Agent):
             heard_s = self.contacts[name].last_heard_s
             detail = "it has never been heard" if heard_s is None else ""
             self._incidents.begin("robot_lost", name, heard_s or handover.issued.issued_s, detail)
-            self._schedule.review(self._now, handover)
+            self._review(handover)
         if self._roll_call.since_s is not None:
             self._incidents.begin("outage", "", self._roll_call.since_s, "no robot was heard")
         self._wake_by(self._roll_call.wake_at)

@@ -178,6 +178,16 @@ def reason_to_update(running: Plan, kept: Plan) -> str | None:
         return f"{rise[1]} needs {rise[0]:.1f} dB more power"
     if changes and (fall := min(changes))[0] < -_POWER_FALL_DB:
         return f"{fall[1]} needs {-fall[0]:.1f} dB less power"
+    before = {cycle.name: cycle for cycle in running.robots}
+    for cycle in (cycle for cycle in kept.robots if cycle.name in before):
+        for stop, old in zip(cycle.stops, before[cycle.name].stops, strict=False):
+            upload_s = max(stop.upload_s, old.upload_s)
+            if abs(stop.upload_s - old.upload_s) > LAP_STEP * cycle.period_s:
+                return (
+                    f"the upload at {stop.poi} takes {stop.upload_s:.0f} s, not {old.upload_s:.0f}"
+                )
+            if upload_s and bool(stop.tx_power_w) != bool(old.tx_power_w):
+                return f"{cycle.name} uploads at other stops"
     laps_s = {cycle.name: driven_period_s(cycle) for cycle in running.robots}
     for cycle in kept.robots:
         if (was_s := laps_s.get(cycle.name)) and abs(driven_period_s(cycle) / was_s - 1) > LAP_STEP:

@@ -52,7 +52,11 @@ def robot_view(robot: Robot, contact: Contact, nobody_is_heard: bool) -> RobotVi
 def station_health(
     scenario: Scenario, ledger: Ledger, overview: Overview, complaints: Sequence[str]
 ) -> Health:
-    breaches = breaches_in_progress(scenario, ledger.plan, overview) if ledger.plan else []
+    breaches = (
+        breaches_in_progress(scenario, plan, overview, ledger.wall_offset_s)
+        if (plan := ledger.plan)
+        else []
+    )
     findings = [str(breach) for breach in breaches[:_BREACHES_NAMED]]
     if len(breaches) > _BREACHES_NAMED:
         findings.append(f"{len(breaches) - _BREACHES_NAMED} more limits are broken")

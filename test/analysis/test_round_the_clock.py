@@ -12,9 +12,11 @@ from support.analysis import robot, scenario
 import dyncov_ros
 from dyncov_ros.analysis.capacity import workloads
 from dyncov_ros.analysis.result import sizing_table
+from dyncov_ros.analysis.roster import outlook
 from dyncov_ros.analysis.sizing import size_fleet
 from dyncov_ros.planning.costing import plan_from_tours
 from dyncov_ros.planning.problem import build_problem
+from dyncov_ros.planning.replan import best_effort
 from dyncov_ros.scenario.channel_settings import ChannelSettings
 from dyncov_ros.scenario.link import BaseStation
 from dyncov_ros.scenario.poi import Dock
@@ -46,6 +48,29 @@ def test_tighter_limits_take_more_robots_and_slower_docks_more_chargers():
     assert counts(patrol(max_period_s=140))[1] == 2
     assert counts(patrol(docks=(replace(DOCK, charging_power_w=40),))) == (3, 1, 2)
     assert "round the clock: 2 robots like r1, 1 at work" in sizing_table(size_fleet(patrol()))
+
+
+def test_a_battery_too_small_for_shifts_is_sized_for_top_ups():
+    assert counts(patrol(robots=(replace(ROVER, battery_wh=6),)))[:2] == (2, 2)
+
+
+def test_a_battery_that_lasts_the_working_hours_needs_no_spare():
+    job = patrol(working_hours=("08:00-08:30",))
+    assert counts(job) == (1, 1, 1)
+    problem = build_problem(job)
+    assert "filled between them" in outlook(problem, best_effort(problem))
+
+
+@pytest.mark.parametrize(
+    ("robots", "limit_s", "words"),
+    [(1, 200, "no way was found"), (1, 260, "top up in every lap"), (2, 200, "by 1 spare")],
+)
+def test_plan_and_analyze_agree_on_a_fleet(robots, limit_s, words):
+    fleet = tuple(replace(ROVER, name=f"r{k}") for k in range(robots))
+    job = patrol(robots=fleet, max_period_s=limit_s)
+    problem = build_problem(job)
+    assert words in outlook(problem, best_effort(problem))
+    assert (counts(job)[0] > robots) == words.startswith("no way")
 
 
 def test_with_every_lap_all_robots_work_and_charging_lengthens_the_lap():
@@ -84,7 +109,6 @@ def test_a_job_of_random_pois_grows_with_their_number(monkeypatch):
     [
         ({"docks": ()}, "docks must list at least one"),
         ({"docks": (replace(DOCK, x=1090),)}, "No robot can reach p3"),
-        ({"robots": (replace(ROVER, battery_wh=6),)}, "try charging: every_lap"),
         ({"max_period_s": 30}, "no plan was found even for 3"),
     ],
 )
