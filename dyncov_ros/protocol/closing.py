@@ -1,6 +1,7 @@
 """Which closures are in force when. Station and robots work that out alike, each by itself."""
 
 import math
+import zlib
 from collections.abc import Sequence
 from itertools import combinations
 
@@ -12,6 +13,15 @@ from dyncov_ros.scenario.robot import Robot
 _DETOURS = 1.5
 # To stop, find the way and turn.
 _REACTION_S = 15.0
+
+
+def closures_id(closures: Sequence[Closure], time_zone: str, whole: bool) -> int:
+    """Names all of the station's closures, or the first few. It is never 0.
+
+    They reach a robot one in each answer, with the id of the list so far. From that the robot can
+    tell which list the new one extends, and whether more follow.
+    """
+    return zlib.crc32(repr((tuple(closures), time_zone, whole)).encode()) or 1
 
 
 class ClosingTimes:

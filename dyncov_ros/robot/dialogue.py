@@ -4,7 +4,7 @@ from collections import deque
 from dataclasses import replace
 from typing import NamedTuple
 
-from dyncov_ros.protocol.messages import Ack, Orders, Report
+from dyncov_ros.protocol.messages import Ack, Mode, Orders, Report
 from dyncov_ros.protocol.pieces import BURST, OrdersAssembly, burst_of
 from dyncov_ros.robot.link_meter import LinkMeter
 from dyncov_ros.robot.logbook import Logbook
@@ -87,7 +87,7 @@ class Dialogue:
         """Whether `ack` is the station's newest word, with a command other than the last obeyed.
 
         Clocks decide nothing: a station's messages are in order within an epoch, and a new epoch
-        proves itself by answering a report that no earlier one did.
+        proves itself by answering a report that no earlier one did. Until then it can only halt.
         """
         known, serial = self._station
         if not ack.serial:
@@ -99,7 +99,8 @@ class Dialogue:
             is_newest = ack.epoch == epoch and self.answers(ack) and ack.number > self._answered
         if is_newest:
             self._station = (ack.station_epoch, ack.serial)
-        is_news = is_newest and ack.command_s not in (0.0, obeyed_s)
+        halts = ack.station_epoch != known and ack.mode in (Mode.PAUSE, Mode.STOP)
+        is_news = (is_newest or halts) and ack.command_s not in (0.0, obeyed_s)
         if is_news:
             self._state_due = self._meter.reports_sent + 1
         return is_news

@@ -243,8 +243,8 @@ class Executor(Agent):
     def _news(self) -> tuple[object, ...]:
         """What the station should learn at once, and not only at the next stop."""
         activity = self._patrol.activity
-        errands, rules = self._patrol.errands, self._saved.site_rules
-        tasks = (errands.current, errands.state.done, errands.state.failed, rules.id)
+        errands, keep_out = self._patrol.errands, self._patrol.keep_out
+        tasks = (errands.current, errands.state.done, errands.state.failed, keep_out.known_id)
         has_halted = activity in AT_REST and activity is not Activity.RESTING
         return (has_halted and activity, *tasks, *self._patrol.charging.news)
 
@@ -381,7 +381,7 @@ class Executor(Agent):
             unanswered_s=self._radio.unanswered_s,
             scenario_digest=self._digest,
             cargo=self.work.cargo,
-            closures_id=saved.site_rules.id,
+            closures_id=self._patrol.keep_out.known_id,
             errands_done=saved.errands.done,
             errands_failed=saved.errands.failed,
         )

@@ -1,12 +1,17 @@
 """The closures that a robot knows of, and which of them it must keep out of now."""
 
+import logging
 import math
 from dataclasses import dataclass, replace
 
-from dyncov_ros.protocol.closing import ClosingTimes
+from dyncov_ros.errors import InputError
+from dyncov_ros.protocol.closing import ClosingTimes, closures_id
 from dyncov_ros.protocol.messages import Ack
+from dyncov_ros.scenario.calendar import check_zone
 from dyncov_ros.scenario.closure import Closure, Polygon
 from dyncov_ros.scenario.scenario import Scenario
+
+_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -27,12 +32,27 @@ class KeepOut:
     def __init__(self, scenario: Scenario, rules: SiteRules) -> None:
         self._scenario = scenario
         self.closed: tuple[Polygon, ...] = ()
+        self._draft: SiteRules | None = None
         self._checked_s = self.until_s = math.inf
         self._follow(rules)
 
+    @property
+    def known_id(self) -> int:
+        return (self._draft or self.rules).id
+
     def hear(self, ack: Ack) -> SiteRules:
-        if ack.closures_id is not None:
-            self._follow(SiteRules(ack.closures_id, ack.closures, ack.time_zone))
+        """The rules in force, which change only once the new ones are whole."""
+        if ack.closures_id == 0:
+            self._draft = None
+            self._follow(SiteRules())
+        elif ack.closures_id is not None:
+            for known in (self._draft or self.rules, self.rules, SiteRules()):
+                rules = SiteRules(ack.closures_id, known.closures + ack.closures, ack.time_zone)
+                if rules.id == closures_id(rules.closures, rules.time_zone, whole=True):
+                    self._draft = None
+                    self._follow(rules)
+                elif rules.id == closures_id(rules.closures, rules.time_zone, whole=False):
+                    self._draft = rules
         return self.rules
 
     def review(self, wall_s: float) -> bool:
@@ -46,8 +66,13 @@ class KeepOut:
 
     def _follow(self, rules: SiteRules) -> None:
         scenario, calendar = self._scenario, self._scenario.calendar
-        if rules.time_zone:
-            calendar = replace(calendar, zone_name=rules.time_zone)
+        try:
+            if rules.time_zone:
+                check_zone(rules.time_zone)
+                calendar = replace(calendar, zone_name=rules.time_zone)
+        except InputError:
+            advice = "install tzdata; until then this computer's zone is used"
+            _log.error("the station's time zone %r is not known here: %s", rules.time_zone, advice)
         closures = rules.closures if rules.id else scenario.site.closures
         self.rules, self.hours = rules, calendar.timetable(scenario.working_hours)
         self._times = ClosingTimes(closures, calendar, scenario.robots)

@@ -51,6 +51,8 @@ _log = logging.getLogger(__name__)
 SHORTEST_LAP_S = 2.0
 # A robot promises its next call this much later than it expects it.
 _PROMISE_MARGIN = 1.1
+# A robot whose docks are all shut off stops work with this share of its usable battery left.
+_KEPT_WITHOUT_DOCK = 0.3
 # It means to be at its dock this long before closing, which is what docking may take.
 _HOME_EARLY_S = 30.0
 
@@ -132,7 +134,8 @@ class Patrol:
         self.charging.adopt()
         if rerouted:
             self.meter.abandon_lap()
-            saved.arrived = False
+            # A visit that is under way goes on, if the new orders begin with it.
+            saved.arrived &= bool(orders.tasks) and saved.tour.task.stop.poi == saved.at
         return rerouted
 
     def stand_by(self, reason: Activity) -> Routine:
@@ -152,7 +155,6 @@ class Patrol:
     def run(self) -> Routine:
         sensors, saved, tour = self._sensors, self._saved, self._saved.tour
         yield from self._first_things()
-        passed_by = 0
         if self.must_confirm:
             # Another robot keeps serving POIs of these orders until the station hears this.
             self.must_confirm = False
@@ -170,15 +172,12 @@ class Patrol:
                 tour.rejoin(sensors.pose.position, sensors.now)
             elif tour.begins_lap and not (saved.arrived or saved.rested):
                 yield from self._take_break()
+            elif self._awaits_dock():
+                self.enter(Activity.WAITING_FOR_DOCK)
+                yield from wait_until(sensors, math.inf)
             elif not self._has_way_to(tour.task.stop.position):
-                # The plan that leaves out what is closed has yet to arrive.
-                tour.advance(False)
-                saved.arrived, passed_by = False, passed_by + 1
-                if passed_by >= len(tour.orders.tasks):
-                    self.enter(Activity.IDLE)
-                    yield from wait_until(sensors, sensors.now + SHORTEST_LAP_S)
+                yield from self._pass_closed()
             elif self.charging.can_afford_next():
-                passed_by = 0
                 yield from self._call_at(tour.task)
                 yield from self._keep_in_reach()
             elif not saved.docking.low:
@@ -306,6 +305,25 @@ class Patrol:
         self.charging.range.shut_off = [d.name for d in docks if not self._has_way_to(d.position)]
         self.charging.range.rule_out(())
         self.charging.adopt()
+
+    def _pass_closed(self) -> Routine:
+        """The plan that leaves out what is closed has yet to arrive."""
+        tour = self._saved.tour
+        tour.advance(False)
+        self._saved.arrived = False
+        if not any(t.stop.is_poi and self._has_way_to(t.stop.position) for t in tour.orders.tasks):
+            yield from self.charging.pause(None, self._sensors.now + LONGEST_BEACON_INTERVAL_S)
+
+    def _awaits_dock(self) -> bool:
+        """Whether all its docks are shut off, and it must keep the rest for when one opens."""
+        own, here = self.charging.range, self._sensors.pose.position
+        if not (own.binds and own.shut_off) or any(d.name not in own.shut_off for d in own.docks):
+            return False
+        timeline, gauge = Timeline(self._robot, self._open_travel), self.docking.gauge
+        way_j = min(timeline.leg(here, dock.position).joules for dock in own.docks)
+        # It may have to stand for a long time.
+        kept_j = gauge.drain * way_j + _KEPT_WITHOUT_DOCK * self._robot.usable_battery_j
+        return gauge.above_reserve_j < kept_j
 
     def _has_way_to(self, place: Point) -> bool:
         timeline, here = self.timeline, self._sensors.pose.position

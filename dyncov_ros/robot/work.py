@@ -42,8 +42,8 @@ _CHEAP_RADIO = 0.1
 _RATE_MEMORY = 0.8
 # A short upload tells more of the link's delay than of its rate.
 _TELLING_S = 1.0
-# Weeks of visits. Past it the work fails, so that the state stays small.
-_MOST_WAITING = 20_000
+# Days of visits. Past it the work fails, well before the log would have to drop entries.
+_MOST_WAITING = 5000
 
 
 @dataclass
@@ -80,7 +80,8 @@ class Work:
         self._scenario, self._robot, self.state, self._logbook = scenario, robot, state, logbook
         self._sensors, self._radio, self._tell, self._note_event = sensors, radio, tell, note_event
         self._has_results = scenario.has_results
-        self._goals = 0
+        self._goals = self._receipts = 0
+        self._reviewed = (0, 0)
         self._is_listed = False
         self._receipt_s = -math.inf
         # While the robot stands to upload: since when it is here, and at this power.
@@ -175,6 +176,7 @@ class Work:
         self._receipt_s = self._sensors.now
         if self.state.outbox.release(receipt.parcel.name):
             self.discarded += [receipt.parcel.name] * bool(receipt.parcel.sha256)
+            self._receipts += 1
             self._learn_rate(receipt)
             # There is a link, then, for log entries that have not got through yet.
             self.has_news |= len(self._logbook) > 0
@@ -185,7 +187,9 @@ class Work:
         if self._has_results and not self._is_listed:
             self._list_uploads()
         outbox = self.state.outbox
-        arrived = outbox.take_arrived(self._logbook.oldest) if outbox.waiting else []
+        if self._reviewed == (progress := (self._logbook.oldest, self._receipts)):
+            return
+        self._reviewed, arrived = progress, outbox.take_arrived(self._logbook.oldest)
         for poi in arrived:
             self._note_event("result", poi)
         self.has_news |= bool(arrived)

@@ -1,6 +1,7 @@
 """Pairs what a robot's log says of a result with the parcel that travels apart, and stores both."""
 
 import logging
+from collections import deque
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from pathlib import Path
@@ -11,8 +12,8 @@ from dyncov_ros.station.ledger import Awaited, Ledger
 from dyncov_ros.station.results_store import ResultsStore
 
 _log = logging.getLogger(__name__)
-# Of parcels that came before their log entries, or came twice.
-_EARLY_KEPT = 1000
+# Of parcels that came before their log entries, and of the names of those that are stored.
+_EARLY_KEPT, _STORED_KEPT = 20_000, 2000
 
 
 class Arrivals:
@@ -30,6 +31,7 @@ class Arrivals:
     ) -> None:
         self._scenario, self.store, self._state_dir, self._lose = scenario, store, state_dir, lose
         self._early: dict[str, Receipt] = {}
+        self._stored: deque[str] = deque(maxlen=_STORED_KEPT)
 
     def take_up(self, ledger: Ledger) -> None:
         """After a start: find the parcels whose receipts went to a station that was down."""
@@ -41,18 +43,22 @@ class Arrivals:
                 for path in sorted(incoming_folder(state_dir, robot).glob("*")):
                     self.hear(Receipt(robot, Parcel(path.name, 0, "not read")), ledger)
         ledger.newly_awaited = list(ledger.awaited)
+        self._tell_troubles()
 
     def hear(self, receipt: Receipt, ledger: Ledger) -> None:
         if not receipt.parcel.is_sound or receipt.robot not in ledger.contacts:
             return
         key = f"{receipt.robot}/{receipt.parcel.name}"
+        if key in self._stored:
+            # The robot missed the receipt, and has sent it again.
+            self._discard(receipt)
+            return
         self._early[key] = receipt
         ledger.newly_awaited.append(key)
         if len(self._early) > _EARLY_KEPT:
             stale = self._early.pop(next(iter(self._early)))
-            is_spare = f"{stale.robot}/{stale.parcel.name}" not in ledger.awaited
-            if is_spare and (source := self._source(stale.robot, stale.parcel)):
-                source.unlink(missing_ok=True)
+            self._discard(stale)
+            self._lose("", f"a file of {stale.robot} was deleted, as its log never told of it")
 
     def settle(self, now: float, ledger: Ledger) -> Iterator[tuple[str, Observation | None]]:
         """Store what is now whole. Yields each one's key, with no finding if it is no news."""
@@ -61,7 +67,17 @@ class Arrivals:
             awaited = ledger.awaited.get(key)
             if awaited and (not awaited.parcel or key in self._early or self._is_here(awaited)):
                 self._early.pop(key, None)
+                self._stored.append(key)
                 yield key, self._store(now, awaited)
+        self._tell_troubles()
+
+    def _tell_troubles(self) -> None:
+        while self.store and self.store.troubles:
+            self._lose("", self.store.troubles.pop(0))
+
+    def _discard(self, receipt: Receipt) -> None:
+        if source := self._source(receipt.robot, receipt.parcel):
+            source.unlink(missing_ok=True)
 
     def _source(self, robot: str, parcel: Parcel) -> Path | None:
         if self._state_dir is None or not parcel.sha256:

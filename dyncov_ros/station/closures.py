@@ -1,23 +1,19 @@
 """The closures of a running mission, and what they shut off."""
 
 import math
-import zlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import replace
-from itertools import compress, pairwise
-
-import numpy as np
+from itertools import pairwise
 
 from dyncov_ros.arrays import Point
 from dyncov_ros.errors import InputError
+from dyncov_ros.planning.closures import closed_pois, shut_in
 from dyncov_ros.planning.plan import Cycle
-from dyncov_ros.protocol.closing import ClosingTimes
-from dyncov_ros.protocol.messages import IssuedPlan
+from dyncov_ros.protocol.closing import ClosingTimes, closures_id
+from dyncov_ros.protocol.messages import Ack, IssuedPlan
 from dyncov_ros.protocol.timeline import Timeline
 from dyncov_ros.scenario.closure import Closure
 from dyncov_ros.scenario.limits import MAX_CLOSURES
-from dyncov_ros.scenario.poi import Place, Poi
-from dyncov_ros.scenario.robot import Robot
 from dyncov_ros.scenario.scenario import Scenario
 from dyncov_ros.site.closures import with_closed
 from dyncov_ros.site.travel import Travel
@@ -26,28 +22,6 @@ from dyncov_ros.wording import duration, listed
 
 # A lap that grows by less is not worth a word.
 _NOTABLE = 1.02
-
-
-def closed_pois(travel: Travel, pois: Sequence[Poi], robots: Sequence[Robot]) -> tuple[str, ...]:
-    """Those that are shut in, or cut off from the `start` of every robot that can serve them."""
-    if not travel.closed:
-        return ()
-    points = np.array([poi.position for poi in pois])
-    can_stand, is_served = travel.parts(points) > 0, np.zeros(len(pois), dtype=bool)
-    for robot in robots:
-        start = robot.start
-        reached = travel.reachable((start[0], start[1]), points) if start else can_stand
-        is_served |= reached & np.array([poi.suits(robot) for poi in pois])
-    # A POI whose work no robot can do is not closed by that.
-    is_doable = np.array([any(map(poi.suits, robots)) for poi in pois])
-    return tuple(compress((poi.name for poi in pois), ~can_stand | (is_doable & ~is_served)))
-
-
-def shut_in(travel: Travel, places: Sequence[Place]) -> set[str]:
-    if not (travel.closed and places):
-        return set()
-    parts = travel.parts(np.array([place.position for place in places]))
-    return set(compress((place.name for place in places), parts == 0))
 
 
 class Closures:
@@ -66,8 +40,25 @@ class Closures:
         has_times = bool(scenario.working_hours or self.all)
         self.time_zone = scenario.calendar.zone_name if has_times else ""
         is_stated = not edits and (scenario.time_zone or not has_times)
-        self.id = 0 if is_stated else zlib.crc32(repr((self.all, self.time_zone)).encode()) or 1
+        self.id = 0 if is_stated else closures_id(self.all, self.time_zone, whole=True)
+        # How many of them a robot has, by the id that it gives.
+        self._counts = {
+            closures_id(self.all[:count], self.time_zone, whole): count
+            for count in range(len(self.all))
+            for whole in (False, True)
+        }
         self.in_force, self.next_change_s = self._times.in_force, self._times.next_change_s
+
+    def tell(self, ack: Ack, known_id: int) -> Ack:
+        """With the next closure that the robot lacks, if any."""
+        if known_id == self.id:
+            return ack
+        if not self.id:
+            return replace(ack, closures_id=0)
+        count = self._counts.get(known_id, 0) + 1
+        number = closures_id(self.all[:count], self.time_zone, whole=count >= len(self.all))
+        news = self.all[count - 1 : count]
+        return replace(ack, closures_id=number, closures=news, time_zone=self.time_zone)
 
     def check_close(self, closure: Closure) -> None:
         if len({closure.name, *(each.name for each in self.all)}) > MAX_CLOSURES:
@@ -99,6 +90,8 @@ class Closures:
             sentences.append(f"{listed(pois)} cannot be visited until it opens.")
         if docks := sorted(shut_in(travel, scenario.docks)):
             sentences.append(f"No robot can charge at {listed(docks)}.")
+            if len(docks) == len(scenario.docks):
+                sentences.append("Robots will stop work as they run low, and may run flat.")
         inside = [name for name, at in positions.items() if at and len(travel.way_out(at)) > 1]
         if inside and start_s == wall_s:
             sentences.append(f"{listed(inside)} will have to leave it.")

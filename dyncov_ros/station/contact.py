@@ -18,6 +18,7 @@ from dyncov_ros.protocol.messages import (
     RobotState,
 )
 from dyncov_ros.protocol.pieces import MOST_HELD
+from dyncov_ros.scenario.limits import MAX_COORDINATE_M
 from dyncov_ros.scenario.robot import Robot
 from dyncov_ros.station.duty import Duty
 
@@ -110,7 +111,7 @@ class Contact:
         self.confirmed_s, self.reported_mode = report.command_s, report.mode
         if not self.pending:
             self.mode = report.mode
-        if math.isfinite(report.x + report.y):
+        if abs(report.x) + abs(report.y) <= 2 * MAX_COORDINATE_M:
             self.position = (report.x, report.y)
         self.link_place = next((at for at in report.link_place if math.isfinite(sum(at))), None)
         expected = zip(report.unvisited, report.eta_s, strict=False)

@@ -12,7 +12,7 @@ from dyncov_ros.arrays import Point
 from dyncov_ros.errors import InputError
 from dyncov_ros.planning.plan import Stop
 from dyncov_ros.protocol.forecast import Forecast
-from dyncov_ros.protocol.messages import DispatchView, Errand, Incident, Mode, Report, Task
+from dyncov_ros.protocol.messages import DispatchView, Errand, Incident, Mode, Orders, Report, Task
 from dyncov_ros.protocol.timeline import Timeline
 from dyncov_ros.scenario.command import Command
 from dyncov_ros.scenario.scenario import Scenario
@@ -114,6 +114,8 @@ class Dispatcher:
         return f"{name} is cancelled."
 
     def hear(self, now: float, report: Report) -> None:
+        if report.mode is not Mode.RUN and self._of(report.robot):
+            self.look_again()
         for each in list(self._ledger.dispatches.values()):
             if each.id in report.errands_done:
                 self._end(now, each, "" if report.robot == each.robot else f"{report.robot} did it")
@@ -121,15 +123,17 @@ class Dispatcher:
                 self._put(now, replace(each, failed=(*each.failed, report.robot)))
                 self._review_s = now
 
+    def look_again(self) -> None:
+        """A robot has been lost or commanded."""
+        self._review_s = -math.inf
+
     def review(self, now: float, handover: Handover) -> float:
         """Pass on what a robot cannot do after all. Returns when to look again."""
         dispatches = self._ledger.dispatches
-        for each in list(dispatches.values()):
-            is_dropped = bool(each.robot) and each.robot not in self._able(each)
-            if is_dropped or (now >= self._review_s and self._is_stalled(now, each)):
-                self._reassign(now, each, handover)
-        if now >= self._review_s:
+        if dispatches and now >= self._review_s:
             self._review_s = now + _REVIEW_S
+            for each in [each for each in dispatches.values() if self._is_stalled(now, each)]:
+                self._reassign(now, each, handover)
         for name, contact in self._ledger.contacts.items():
             contact.dispatched = contact.dispatched and bool(self._of(name))
         return self._review_s if dispatches else math.inf
@@ -159,7 +163,22 @@ class Dispatcher:
         travel = next(iter(self._timelines.values())).travel
         if not travel.parts(np.array([poi.position]))[0]:
             raise InputError(f"no robot can stand at {poi.name}: it is in a wall or a closure")
+        if not any(self._is_in_range(dispatch, name) for name in self._suited(dispatch)):
+            raise InputError(f"no robot can get to {poi.name} and back, even with a full battery")
         return dispatch
+
+    def _is_in_range(self, dispatch: Dispatch, name: str) -> bool:
+        """What only a closure is in the way of can wait for it to open."""
+        timeline, place = self._timelines[name], dispatch.poi.position
+        robot, here = timeline.robot, self._ledger.contacts[name].position
+        docks = [dock for dock in self._scenario.docks if dock.admits(name)]
+        if not timeline.leg(here or place, place).possible:
+            return bool(timeline.travel.closed)
+        if not (robot.battery_wh and (home := timeline.nearest(place, docks))):
+            return True
+        start = Start(home.position, 0.0, robot.usable_battery_j)
+        outlook = Outlook(self._scenario, timeline, self._ledger.contacts[name], Orders(), {})
+        return outlook.trip(start, [self._task(dispatch, name)]) is not None
 
     def _suited(self, dispatch: Dispatch) -> list[str]:
         return [
@@ -174,11 +193,17 @@ class Dispatcher:
         return [n for n, c in contacts if c.position and not c.overdue and c.mode is Mode.RUN]
 
     def _is_stalled(self, now: float, dispatch: Dispatch) -> bool:
-        """Whether its robot should have been there by now, and is not known to be on its way."""
-        if not dispatch.robot:
+        """Whether its robot cannot go on, or is overdue there and not known to be on its way."""
+        if not (contact := self._ledger.contacts.get(dispatch.robot)):
             return True
+        if dispatch.robot not in self._able(dispatch):
+            if contact.pending and now < contact.command_s + _REVIEW_S:
+                return False
+            # One that was paused at the place finishes the visit when it resumes.
+            is_there = math.dist(contact.position or (math.inf, 0.0), dispatch.poi.position) < 0.5
+            return contact.overdue or not (contact.mode is Mode.PAUSE and is_there)
         places = {each.poi.name for each in self._of(dispatch.robot)}
-        return now > dispatch.eta_s and self._ledger.contacts[dispatch.robot].place not in places
+        return now > dispatch.eta_s and contact.place not in places
 
     def _of(self, robot: str) -> list[Dispatch]:
         """A robot's dispatches in the order in which it does them, which puts covers last."""

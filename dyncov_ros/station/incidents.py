@@ -33,6 +33,17 @@ class Incidents:
         if STORAGE_FULL in result.failure:
             self.begin("data_lost", robot, *began)
 
+    def forget_the_gone(self, now: float) -> None:
+        """End what no success can end any more: that of a past dispatch, POI or robot."""
+        ledger = self._ledger
+        for each in ledger.incidents:
+            if each.kind == "work_failed":
+                dispatches = (dispatch.poi.name for dispatch in ledger.dispatches.values())
+                if each.who not in ledger.accounts and each.who not in dispatches:
+                    self.end(each.kind, each.who, now)
+            elif each.kind in ("data_lost", "robot_lost") and each.who not in ledger.contacts:
+                self.end(each.kind, each.who, now)
+
     def follow_docks(self, now: float, out_of_order: Collection[str]) -> None:
         for incident in self._ledger.incidents:
             if incident.kind == "dock_fault" and incident.who not in out_of_order:

@@ -17,7 +17,7 @@ from dyncov_ros.station.contact import EPOCHS_KEPT, Contact
 from dyncov_ros.station.sample_queue import SampleQueue
 
 _OUTAGES_KEPT = 16
-# The parcels of a robot that has lost its disk never come, and are forgotten past this many.
+# The parcels of a robot that has lost its disk never come, and past this many are only counted.
 _MOST_AWAITED = 100_000
 _SIZE_MEMORY = 0.9
 # Robots need a moment to find a station that is back.
@@ -104,6 +104,7 @@ class Ledger:
     time_s: float = 0.0
     wall_offset_s: float = 0.0
     awaited: dict[str, Awaited] = field(default_factory=dict)
+    never_came: int = 0
     action_bytes: dict[str, float] = field(default_factory=dict)
     dispatches: dict[str, Dispatch] = field(default_factory=dict)
     closure_edits: dict[str, Closure | None] = field(default_factory=dict)
@@ -119,6 +120,11 @@ class Ledger:
 
     def is_news(self, robot: str, entry: LogEntry) -> bool:
         return entry.number > self.entered.get(robot, {}).get(str(entry.epoch), 0)
+
+    def gap_before(self, robot: str, entry: LogEntry) -> int:
+        """How many entries a robot has dropped. Its numbers run on from one epoch to the next."""
+        last = [*self.entered.get(robot, {}).values()][-1:]
+        return max(entry.number - last[0] - 1, 0) if last else 0
 
     def apply(self, line: Line) -> None:
         self.time_s = max(self.time_s, line.time_s)
@@ -196,6 +202,7 @@ class Ledger:
             self.action_bytes[finding.action] = size + _SIZE_MEMORY * (usual - size)
         while len(self.awaited) > _MOST_AWAITED:
             del self.awaited[next(iter(self.awaited))]
+            self.never_came += 1
 
     def _was_down(self, time_s: float) -> bool:
         return any(since <= time_s <= until + _AFTER_OUTAGE_S for since, until in self.outages_s)

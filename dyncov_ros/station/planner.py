@@ -12,6 +12,7 @@ import numpy as np
 
 from dyncov_ros.analysis.roster import NO_WAY, Arrangement, Roster, arrange, charges, has_limits
 from dyncov_ros.errors import InputError
+from dyncov_ros.planning.closures import closed_pois, less_closed
 from dyncov_ros.planning.infeasibility import out_of_range
 from dyncov_ros.planning.plan import Plan
 from dyncov_ros.planning.problem import Problem, build_problem
@@ -30,7 +31,6 @@ from dyncov_ros.scenario.scenario import Scenario
 from dyncov_ros.site.closures import with_closed
 from dyncov_ros.site.travel import Travel
 from dyncov_ros.station import switching
-from dyncov_ros.station.closures import closed_pois, shut_in
 from dyncov_ros.station.learnt import as_learnt
 from dyncov_ros.wording import listed
 
@@ -360,18 +360,8 @@ class Planner(Agent):
         return self._less_closed(scenario)
 
     def _less_closed(self, scenario: Scenario) -> Scenario:
-        """Without the places that are closed. That may leave a robot with nothing to do."""
-        if not self._travel.closed:
-            return scenario
-        shut = shut_in(self._travel, (*scenario.docks, *scenario.listed_virtual_pois))
-        links = tuple(place for place in scenario.listed_virtual_pois if place.name not in shut)
-        return replace(
-            scenario,
-            pois=self._open_pois(),
-            docks=tuple(dock for dock in scenario.docks if dock.name not in shut) or scenario.docks,
-            virtual_pois="auto" if scenario.virtual_pois == "auto" else links,
-            allow_idle_robots=scenario.allow_idle_robots or bool(self._closed_pois or self._sides),
-        )
+        scenario = less_closed(scenario, self._travel, self._closed_pois)
+        return replace(scenario, allow_idle_robots=True) if self._sides else scenario
 
     def _problem(self, crew: Scenario, roster: Roster) -> Problem:
         """What the robots that this roster puts to work have to do."""

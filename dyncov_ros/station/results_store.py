@@ -11,6 +11,7 @@ from collections import deque
 from collections.abc import Iterator
 from dataclasses import replace
 from datetime import datetime, timezone
+from itertools import count
 from pathlib import Path
 
 from dyncov_ros.errors import InputError
@@ -61,7 +62,7 @@ def read_observations(folder: Path, since_s: float = -math.inf) -> Iterator[Obse
 
 
 class ResultsStore:
-    """Past `limit_bytes` the oldest results go, and `pruned` counts them.
+    """Past `limit_bytes` the oldest results go, and `pruned` counts them. `troubles` tells of it.
 
     A simulation's store is not `durable`: it starts empty, and does not wait for the disk.
     """
@@ -72,17 +73,16 @@ class ResultsStore:
         self._folder, self._index, self._durable = folder, folder / INDEX, durable
         self._limit_bytes = limit_bytes
         self._recent: deque[tuple[str, str, str]] = deque(maxlen=_RECENT)
-        self._used_bytes = self.pruned = 0
-        for observation in read_observations(folder):
-            self._count(observation)
+        self._used_bytes = self._full_at_bytes = self.pruned = 0
+        self.troubles: list[str] = []
         with writing(self._index):
+            if self._index.exists():
+                self._take_stock()
             if self._index.exists() and not durable:
                 self._prune(1.0)
                 self._index.unlink()
                 self._recent.clear()
-                self.pruned = 0
-            elif self._index.exists():
-                os.truncate(self._index, self._index.read_bytes().rfind(b"\n") + 1)
+                self.pruned, self.troubles = 0, []
 
     def has(self, observation: Observation) -> bool:
         return _identity(observation) in self._recent
@@ -118,6 +118,29 @@ class ResultsStore:
                     os.fsync(file.fileno())
         self._count(observation)
 
+    def _take_stock(self) -> None:
+        whole, _, tail = self._index.read_bytes().rpartition(b"\n")
+        if whole and tail.endswith(f",{FORMAT}".encode()):
+            write_atomically(self._index, b"\n".join([whole, tail, b""]))
+        elif whole and tail:
+            os.truncate(self._index, len(whole) + 1)
+        for observation in self._rows(is_sound=bool(whole or not tail)):
+            self._count(observation)
+
+    def _rows(self, is_sound: bool = True) -> deque[Observation]:
+        """An index that a spreadsheet has rewritten must not stop the fleet. It is set aside."""
+        try:
+            if is_sound:
+                return deque(read_observations(self._folder))
+            cause = f"{self._index}: its lines have no usual ending"
+        except InputError as error:
+            cause = str(error)
+        names = (self._index.with_name(f"results.unread-{number}.csv") for number in count(1))
+        aside = self._index.replace(next(name for name in names if not name.exists()))
+        self._used_bytes = 0
+        self.troubles.append(f"{cause}; it is kept as {aside.name}, and a new one is begun")
+        return deque()
+
     def _count(self, observation: Observation) -> None:
         self._recent.append(_identity(observation))
         self._used_bytes += observation.size_bytes * bool(observation.file)
@@ -125,17 +148,22 @@ class ResultsStore:
     def _make_room(self, size_bytes: int) -> None:
         if not self._index.exists():
             return
-        room = self._limit_bytes - self._used_bytes
-        if size_bytes:
-            room = min(room, shutil.disk_usage(self._folder).free - _SPARE_BYTES)
-        if size_bytes > room and self._used_bytes:
-            self._prune(0.0, size_bytes - room + _FREED * self._used_bytes)
+        if size_bytes and self._used_bytes and shutil.disk_usage(self._folder).free < _SPARE_BYTES:
+            # Whatever fills the disk, results then take no more of it than they have.
+            self._full_at_bytes = self._full_at_bytes or self._used_bytes + size_bytes
+        elif size_bytes:
+            self._full_at_bytes = 0
+        excess = (
+            self._used_bytes + size_bytes - min(self._limit_bytes, self._full_at_bytes or math.inf)
+        )
+        if size_bytes and self._used_bytes and excess > 0:
+            self._prune(0.0, excess + _FREED * self._used_bytes)
         elif self._index.stat().st_size > _INDEX_BYTES:
             self._prune(_FREED)
 
     def _prune(self, share: float, size_bytes: float = 0.0) -> None:
         """Drop the oldest rows: at least this share of them, and files of that size."""
-        rows = deque(read_observations(self._folder))
+        rows, before = self._rows(), self.pruned
         keep = len(rows) - math.ceil(share * len(rows))
         while rows and (len(rows) > keep or size_bytes > 0):
             old = rows.popleft()
@@ -145,6 +173,10 @@ class ResultsStore:
                 size_bytes -= old.size_bytes
                 self._used_bytes -= old.size_bytes
         write_atomically(self._index, _HEADER + "".join(map(_row, rows)))
+        if self.pruned > before:
+            self.troubles.append(
+                f"the {self.pruned - before:,} oldest results made room for new ones"
+            )
 
 
 def _identity(observation: Observation) -> tuple[str, str, str]:

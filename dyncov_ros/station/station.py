@@ -91,7 +91,6 @@ class Station(Agent):
         )
         self._arrivals = Arrivals(scenario, store, state_dir, self._note_loss)
         self._learnt = Learnt(scenario)
-        self._pruned = 0
         self._scenario, self._log, self._digest = scenario, log, digest_of(scenario)
         self._open_travel = self._travel = travel = travel_on(scenario.site)
         verbs = COMMAND_FIELDS.keys() - set(PLANNER_VERBS) if scripted else ()
@@ -258,10 +257,7 @@ class Station(Agent):
             self._script.skip_to(down_s)
         self._follow_closures()
         for incident in ledger.incidents:
-            is_over = incident.kind == "outage" or (
-                incident.kind == "robot_lost" and incident.who not in self._robots
-            )
-            if is_over:
+            if incident.kind == "outage":
                 self.note(replace(incident, until_s=down_s))
             else:
                 self._send(Topic.INCIDENTS, incident)
@@ -301,6 +297,7 @@ class Station(Agent):
             self._watch(self._handover)
             self._wake_by(self._script.play(now))
             self._wake_by(self._dispatcher.review(now, self._handover))
+        self._incidents.forget_the_gone(now)
         self._wake_by(self._closing_s)
         self._commit()
         self._summon_those_due()
@@ -311,6 +308,7 @@ class Station(Agent):
         self._schedule.review(self._now, handover)
         for name in self._spacing.review(self._now, handover):
             self.summon(name)
+        self._dispatcher.look_again()
 
     def _commit(self) -> None:
         if self._log:
@@ -371,6 +369,8 @@ class Station(Agent):
         ready = conversation.log.take(report) if self._handover else []
         news = tuple(entry for entry in ready if self._ledger.is_news(report.robot, entry))
         is_latest = not report.more and report.number > contact.last_report(report.epoch)
+        if news and (missing := self._ledger.gap_before(report.robot, news[0])):
+            self._note_loss(report.robot, f"its log was full, and {missing:,} entries are missing")
         if news or is_latest:
             self.book(Line(now, report.robot, entries=news))
             self._count(report.robot, news)
@@ -396,10 +396,8 @@ class Station(Agent):
         self._incidents.follow_docks(self._now, self._schedule.out_of_order(self._now))
         self._dispatcher.hear(self._now, report)
         answer = replace(self._ack(report, contact), errands=self._dispatcher.errands(name))
-        if report.closures_id != (rules := self._closures).id:
-            zone = rules.time_zone
-            answer = replace(answer, closures_id=rules.id, closures=rules.all, time_zone=zone)
-        for ack in self._with_orders(answer, report, before):
+        first, *others = self._with_orders(answer, report, before) or [answer]
+        for ack in (self._closures.tell(first, report.closures_id), *others):
             self._answer(name, ack)
         self._overview_due = True
 
@@ -470,9 +468,6 @@ class Station(Agent):
             self.book(Line(self._now, filed=key))
             if observation:
                 self._send(Topic.OBSERVATIONS, observation)
-        if (store := self._arrivals.store) and store.pruned > self._pruned:
-            count, self._pruned = store.pruned - self._pruned, store.pruned
-            self._note_loss("", f"the {count:,} oldest results were deleted to make room")
 
     def _with_orders(self, ack: Ack, report: Report, before: Contact) -> list[Ack]:
         """The answer, in as many pieces as any new orders need."""

@@ -68,6 +68,7 @@ def station_health(
     values = (
         ("visits", sum(account.visits for account in ledger.accounts.values())),
         ("ignored visits", ledger.ignored_visits),
+        ("results that never came", ledger.never_came),
         ("dropped samples", ledger.samples.dropped),
         *(
             (f"{name} delivered", f"{contact.tx_delivered} of {contact.tx_attempts}")

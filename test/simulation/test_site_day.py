@@ -13,8 +13,9 @@ from dyncov_ros.protocol.agent import Topic
 from dyncov_ros.scenario.action import Action
 from dyncov_ros.scenario.closure import Closure
 from dyncov_ros.scenario.command import Command, ScriptedCommand
+from dyncov_ros.scenario.poi import Dock
 from dyncov_ros.scenario.scenario import Site
-from dyncov_ros.scenario.simulation_settings import Breakdown, Outage, Shadow
+from dyncov_ros.scenario.simulation_settings import Breakdown, Network, Outage, Shadow
 from dyncov_ros.site.polygons import gaps_to
 from dyncov_ros.station.station import Station
 
@@ -209,3 +210,61 @@ def test_a_script_gives_the_planners_commands_too_and_records_a_refusal():
         ("remove_poi nowhere", True),
         ("cancel nothing", True),
     ]
+
+
+def with_dock(**changes):
+    dock = Dock(name="bay", x=-15.0, y=0.0, gain_db=-45.0, charging_power_w=60.0)
+    fleet = (robot(battery_wh=2.0, stopped_power_w=0.5),)
+    return replace(scenario(timing="driven", docks=(dock,), **changes), robots=fleet)
+
+
+def test_a_robot_whose_pois_close_while_the_station_is_down_waits_and_carries_on():
+    works = Closure(
+        name="all", polygon=((-5, -5), (25, -5), (25, 25), (-5, 25)), during=("08:05-08:12",)
+    )
+    base = with_dock(charging="every_lap", time_zone="UTC", site=Site(closures=(works,)))
+    simulation = begun(
+        base, 900, start="2027-01-04T08:00", outages=(Outage(from_s=100, until_s=900),)
+    )
+    assert min(time_s for time_s, _ in arrivals(simulation, "p2") if time_s > 300) > 720
+
+
+def test_a_robot_whose_dock_is_closed_keeps_what_it_needs_to_get_there():
+    simulation = begun(with_dock())
+    bay = ((-18, -3), (-12, -3), (-12, 3), (-18, 3))
+    assert "stop work" in simulation.command(Command(command="close", name="bay", polygon=bay))
+    simulation.run(until_s=1800)
+    simulation.command(Command(command="open", name="bay"))
+    simulation.run(until_s=2400)
+    assert min(event.battery_wh for event in simulation.bodies(Topic.EVENT)) > 0.4
+    assert arrivals(simulation, "p2")[-1][0] > 1800
+    with pytest.raises(InputError, match="even with a full battery"):
+        simulation.command(replace(ALARM, x=2000.0))
+
+
+def test_a_dispatch_is_done_once_though_its_robot_is_paused_there():
+    simulation = begun()
+    simulation.command(replace(ALARM, visit_s=40.0))
+    while not arrivals(simulation, "alarm"):
+        simulation.run(until_s=simulation.now + 5)
+    for verb in ("pause", "resume"):
+        simulation.command(Command(command=verb, robot=east_robot(simulation)))
+        simulation.run(until_s=simulation.now + 200)
+    assert len(arrivals(simulation, "alarm")) == 1
+    assert not simulation.station.overview().dispatches
+
+
+def test_many_closures_cross_a_lossy_link_one_at_a_time():
+    simulation = begun(scenario(), network=Network(delay_s=0.1, loss=0.3))
+    squares = [
+        ((40 + 3 * i, 0), (41 + 3 * i, 0), (41 + 3 * i, 1), (40 + 3 * i, 1)) for i in range(6)
+    ]
+    for index, square in enumerate(squares):
+        simulation.command(Command(command="close", name=f"c{index}", polygon=square))
+    simulation.run(until_s=90)
+    simulation.command(Command(command="open", name="c2"))
+    for _ in range(60):
+        simulation.run(until_s=simulation.now + 0.5)
+        assert set(simulation.executors["r1"].closed) >= {*squares[:2], *squares[3:]}
+    assert len(simulation.executors["r1"].closed) == 5
+    assert max(len(ack.closures) for ack in simulation.bodies(Topic.ACK)) == 1

@@ -5,6 +5,7 @@ import pytest
 
 from dyncov_ros.errors import InputError
 from dyncov_ros.protocol.results import Observation
+from dyncov_ros.station import results_store
 from dyncov_ros.station.results_store import ResultsStore, read_observations
 
 SEEN = Observation(1.9e9, 1.9e9, "r1", "gate", "photo", 1.0, 2.0, 0.5, size_bytes=100, sha256="ab")
@@ -48,4 +49,27 @@ def test_a_row_that_was_cut_off_is_left_out_and_a_bad_one_is_named(tmp_path):
     assert [row.time_s for row in read_observations(tmp_path)] == [1.9e9, 2e9]
     index.write_text(index.read_text() + "a,b\n")
     with pytest.raises(InputError, match=r"results\.csv, line 4"):
-        ResultsStore(tmp_path)
+        list(read_observations(tmp_path))
+
+
+@pytest.mark.parametrize(("old", "new"), [(",", ";"), ("\n", "\r")])
+def test_an_index_that_a_spreadsheet_has_rewritten_is_set_aside_whole(tmp_path, old, new):
+    put(ResultsStore(tmp_path), tmp_path, SEEN)
+    content = (tmp_path / "results.csv").read_text().replace(old, new).encode()
+    (tmp_path / "results.csv").write_bytes(content)
+    store = ResultsStore(tmp_path)
+    put(store, tmp_path, replace(SEEN, time_s=2e9))
+    assert (tmp_path / "results.unread-1.csv").read_bytes() == content
+    assert "kept as results.unread-1.csv" in store.troubles[0]
+    assert [row.time_s for row in read_observations(tmp_path)] == [2e9]
+
+
+def test_on_a_disk_that_is_nearly_full_results_stop_growing_and_are_not_wiped(
+    tmp_path, monkeypatch
+):
+    store = ResultsStore(tmp_path / "results")
+    for second in range(60):
+        if second == 30:
+            monkeypatch.setattr(results_store, "_SPARE_BYTES", 1e30)
+        put(store, tmp_path, replace(SEEN, time_s=1.9e9 + second))
+    assert 26 <= len(list(tmp_path.rglob("*.jpg"))) <= 31
