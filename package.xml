@@ -1,7 +1,7 @@
 <?xml version="1.0"?>
 <package format="3">
   <name>dyncov_ros</name>
-  <version>0.2.0</version>
+  <version>0.3.0</version>
   <description>Plan and run robot patrols that keep a backlog bounded over a fading radio link</description>
   <maintainer email="maintainers@example.org">The dyncov_ros maintainers</maintainer>
   <license>Apache-2.0</license>
