@@ -1,6 +1,6 @@
 """Planning for freshness, beside the classic strategy and OR-Tools.
 
-    python benchmarks/revisit.py sites patrols [--data DIR] [--seeds N] [--seconds S]
+    python benchmarks/revisit.py sites shared patrols [--data DIR] [--seeds N] [--seconds S]
 
 OR-Tools comes with the `benchmark` extra. It runs in a process of its own, since it and highspy
 cannot be loaded together.
@@ -14,12 +14,14 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections import Counter
 from pathlib import Path
 
 import yaml
 
 REFERENCE = Path(__file__).parents[1] / "test" / "reference"
 SITES = [("DIAG_floor1", 4), ("DIAG_floor1", 8), ("depot", 2), ("depot", 4)]
+FLEETS = {"DIAG_floor1": (2, 4, 8, 12), "depot": (2, 4, 12), "clusters": (4, 8)}
 QUICK_S = 2
 PATROLS = [(30, 1), (60, 3), (150, 6)]
 ROBOT = {"max_speed_mps": 1, "service_rate": 1, "max_tx_power_w": 0.1}
@@ -84,6 +86,46 @@ def sites(folder, options):
         print(f"| {name} | {robots} | {cells} | {peer} |", flush=True)
 
 
+def cluster_scenario(robots):
+    """Rooms of 30, 15 and 8 POIs, a few hundred metres apart."""
+    import numpy as np
+
+    rng, scenario = np.random.default_rng(0), site_scenario(Path(), "", robots, "revisit")
+    rooms = [((0, 0), 60, 30), ((300, 0), 35, 15), ((100, 250), 20, 8)]
+    points = np.vstack([at + rng.uniform(0, side_m, (count, 2)) for at, side_m, count in rooms])
+    pois = [{"name": f"p{i}", "x": x, "y": y} for i, (x, y) in enumerate(points.tolist())]
+    return scenario | {"site": {}, "pois": [p | {"growth_rate": 0, "gain_db": -70} for p in pois]}
+
+
+def shared(folder, options):
+    """The searches are limited by work, so the figures do not depend on the machine."""
+    from dyncov_ros.planning.problem import build_problem
+    from dyncov_ros.planning.solve import solve
+    from dyncov_ros.readers.scenario_file import load_scenario
+
+    def searched(problem, seconds=options.seconds or QUICK_S):
+        return solve(problem, solver="search", time_limit_s=seconds, repeatable=True)
+
+    print("| Site | Robots | Shared | Teams | Separate | One tour |\n|---|---|---|---|---|---|")
+    for name, fleets in FLEETS.items():
+        for robots in fleets if name == "clusters" or (options.data / "sites").is_dir() else ():
+            scenario = site_scenario(options.data, name, robots, "revisit")
+            path = folder / "scenario.yaml"
+            path.write_text(
+                yaml.safe_dump(cluster_scenario(robots) if name == "clusters" else scenario)
+            )
+            problem = build_problem(load_scenario(path))
+            alone = problem.variant(robots=problem.scenario.robots[:1], objective="energy")
+            mixed, apart = searched(problem.variant(share_pois=True)), searched(problem)
+            sizes = Counter(cycle.leader or cycle.name for cycle in mixed.robots).values()
+            teams = "+".join(map(str, sorted(sizes, reverse=True)))
+            others = f"{apart.worst_revisit_s:.1f} | {searched(alone).worst_revisit_s / robots:.1f}"
+            print(
+                f"| {name} | {robots} | {mixed.worst_revisit_s:.1f} | {teams} | {others} |",
+                flush=True,
+            )
+
+
 def peer(_folder, _options):
     """The longest cycle that OR-Tools' routing finds with a cost on the span.
 
@@ -140,7 +182,7 @@ def patrols(folder, options):
 
 
 def main():
-    parts = {part.__name__: part for part in (sites, patrols, peer)}
+    parts = {part.__name__: part for part in (sites, shared, patrols, peer)}
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("parts", nargs="+", choices=parts)
     parser.add_argument("--data", type=Path, default=Path("../shared/data"))

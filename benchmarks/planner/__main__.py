@@ -214,6 +214,10 @@ def first_run(bench, wanted):
         scenario, cache = bench.generated(case), str(bench.scratch / f"cache {name} {which}")
         plan = partial(bench.plan, scenario, 60, checkout=checkouts[which], XDG_CACHE_HOME=cache)
         yield name, which, plan().times, plan().times
+    for (name, case), which in product(wanted(diagonal(40, 4)[:1]), checkouts):
+        scenario, cache = bench.generated(case), str(bench.scratch / f"cache {name} {which}")
+        simulate = partial(bench.simulate, scenario, checkouts[which], XDG_CACHE_HOME=cache)
+        yield f"{name}, simulated", which, simulate().times, simulate().times
 
 
 def beside_baseline(bench, wanted):

@@ -51,6 +51,17 @@ def rounded_length(points):
     return sum(int(math.dist(points[i - 1], point) + 0.5) for i, point in enumerate(points))
 
 
+def _timed(command, checkout, variables):
+    """A command's exit status, its seconds, and its memory and processor time."""
+    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+    environment = os.environ | {"PYTHONPATH": str(checkout)} | variables
+    started = time.perf_counter()
+    with subprocess.Popen(command, cwd=checkout, env=environment, **quiet) as process:
+        _, status, usage = os.wait4(process.pid, 0)
+    costs = {"megabytes": usage.ru_maxrss / 1024, "cpu_seconds": usage.ru_utime + usage.ru_stime}
+    return os.waitstatus_to_exitcode(status), time.perf_counter() - started, costs
+
+
 class Bench:
     """Where the outside data is, another checkout to compare with, and a folder to work in."""
 
@@ -100,6 +111,14 @@ class Bench:
         path.write_text(yaml.safe_dump(scenario | keys))
         return path
 
+    def simulate(self, scenario, checkout, **variables):
+        """Run two laps, with the whole command."""
+        command = [sys.executable, "-m", "dyncov_ros", "simulate", scenario, "--periods", "2"]
+        code, seconds, costs = _timed([*command, "-o", self.scratch / "run"], checkout, variables)
+        if code:
+            raise subprocess.CalledProcessError(code, command)
+        return Run("simulated", seconds, **costs)
+
     def plan(self, scenario, seconds, solver="auto", checked=True, checkout=ROOT, **variables):
         """Run the whole command, and have the independent checker accept its plan.
 
@@ -108,18 +127,8 @@ class Bench:
         output = self.scratch / "plan.json"
         command = [sys.executable, "-m", "dyncov_ros", "plan", scenario, "-o", output]
         command += ["--solver", solver, "--time-limit", str(seconds)]
-        quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
-        started = time.perf_counter()
-        with subprocess.Popen(
-            command, cwd=checkout, env=os.environ | variables, **quiet
-        ) as process:
-            _, status, usage = os.wait4(process.pid, 0)
-        seconds = time.perf_counter() - started
-        costs = {
-            "megabytes": usage.ru_maxrss / 1024,
-            "cpu_seconds": usage.ru_utime + usage.ru_stime,
-        }
-        if code := os.waitstatus_to_exitcode(status):
+        code, seconds, costs = _timed(command, checkout, variables)
+        if code:
             return Run({3: "infeasible", 4: "no plan"}[code], seconds, **costs)
         checker = [sys.executable, REFERENCE / "check_plan.py", scenario, output]
         if checked:
