@@ -12,6 +12,7 @@ from dyncov_ros.errors import InputError
 from dyncov_ros.planning.access_points import with_access_points
 from dyncov_ros.planning.budget import Budget
 from dyncov_ros.planning.check import broken_limits, demands
+from dyncov_ros.planning.delivery import place_of
 from dyncov_ros.planning.infeasibility import virtual_poi_hint
 from dyncov_ros.planning.problem import Problem, Tours, build_problem
 from dyncov_ros.planning.revisit.score import has_own_limits, limits_s, needs_walks, with_limits
@@ -30,6 +31,7 @@ _Limits = dict[str, Floats]
 _REVISIT, _BUDGET, _BATTERY = "max_period_s", "energy_budget_j", "battery_wh"
 _POWER, _RATE = "max_tx_power_w", "service_rate"
 _DELAY, _BACKLOG, _STORAGE = "max_delay_s", "max_backlog", "storage_bytes"
+_OWN_REVISIT = "max_revisit_s"
 _FACTORS = (_REVISIT, _DELAY, _BACKLOG)
 _LIMITS = (*_FACTORS, _BUDGET, _BATTERY, _STORAGE)
 _SINGLE = [(key,) for key in (*_LIMITS, _POWER)]
@@ -68,7 +70,7 @@ class Remedies:
     def _found(self, problem: Problem, budget: Budget) -> list[str]:
         finder = _Finder(problem, self._nearest, budget)
         links = finder.better_links()
-        found = [remedy] if (remedy := finder.some_pois()) else []
+        found = [remedy for key in (_DELAY, _OWN_REVISIT) if (remedy := finder.some_pois(key))]
         found += [remedy for keys in _SINGLE if (remedy := finder.least_rise(keys))]
         for keys in _COMBINED:
             if not found and (remedy := finder.least_rise(keys)):
@@ -86,15 +88,18 @@ class Remedies:
         return found
 
 
+def _with_own(problem: Problem, key: str, limits: Floats) -> Problem:
+    """`problem`, with these as the POIs' own limits under `key`."""
+    changes: list[dict[str, Any]] = [{key: limit} for limit in limits.tolist()]
+    pois = zip(problem.scenario.pois, changes, strict=True)
+    return problem.variant(pois=tuple(dataclasses.replace(poi, **own) for poi, own in pois))
+
+
 def _with_factor(problem: Problem, key: str, factor: float) -> Problem:
     """`problem`, with every POI's limit on its delay or on its backlog times `factor`."""
     scenario = problem.scenario
-    pois = []
-    for poi in scenario.pois:
-        own: dict[str, Any] = {key: factor * getattr(poi, key)}
-        pois.append(dataclasses.replace(poi, **own))
-    max_delay_s = scenario.max_delay_s * (factor if key == _DELAY else 1.0)
-    return problem.variant(pois=tuple(pois), max_delay_s=max_delay_s)
+    problem = _with_own(problem, key, factor * np.array([getattr(p, key) for p in scenario.pois]))
+    return problem.variant(max_delay_s=factor * scenario.max_delay_s) if key == _DELAY else problem
 
 
 class _Finder:
@@ -109,38 +114,52 @@ class _Finder:
         self._headroom = _HEADROOM if problem.driven or needs_walks(problem) else 1.0
         self.seen: list[Tours] = []
 
-    def some_pois(self) -> str | None:
+    def some_pois(self, key: str) -> str | None:
         """Raise the limit of the latest POI to what it gets, until the others can be on time."""
-        scenario, raised_s = self._problem.scenario, self._limits_s.copy()
-        if not (needs_walks(self._problem) and has_own_limits(scenario)):
+        scenario = self._problem.scenario
+        if not (
+            needs_walks(self._problem) and any(getattr(p, key) < math.inf for p in scenario.pois)
+        ):
             return None
+        delay_limits_s = np.array([scenario.delay_limit_s(poi) for poi in scenario.pois])
+        given_s = delay_limits_s if key == _DELAY else self._limits_s
+        raised_s = given_s.copy()
         for _ in range(_MOST_POIS_NAMED):
-            problem = with_limits(self._problem, raised_s)
+            problem = _with_own(self._problem, key, raised_s)
             self._nearest, fits = self._search(problem, self._trial_s)
             cycles = cycles_along(problem, self._nearest)
-            waits_s = demands(problem, cycles).waits_s
-            if fits or (waits_s <= raised_s).all():
+            needs = demands(problem, cycles)
+            needs_s = needs.delays_s if key == _DELAY else needs.waits_s
+            if np.isinf(needs_s).any():
+                return None
+            if fits or (needs_s <= raised_s).all():
                 break
-            latest = (waits_s / raised_s).argmax()
-            raised_s[latest] = waits_s[latest] * self._headroom
-        raised_s = np.where(waits_s > self._limits_s, waits_s * self._headroom, self._limits_s)
-        named = np.flatnonzero(raised_s > self._limits_s)
+            latest = (needs_s / raised_s).argmax()
+            raised_s[latest] = needs_s[latest] * self._headroom
+        raised_s = np.where(needs_s > given_s, needs_s * self._headroom, given_s)
+        named = np.flatnonzero(raised_s > given_s)
         if not 0 < len(named) <= _MOST_POIS_NAMED:
             return None
-        if broken_limits(with_limits(self._problem, raised_s), cycles):
+        if broken_limits(_with_own(self._problem, key, raised_s), cycles):
             return None
         rises = [f"{rounded_up(raised_s[poi])} (for {scenario.pois[poi].name})" for poi in named]
-        return f"raise max_revisit_s to about {listed(rises)}"
+        return f"raise {key} to about {listed(rises)}"
 
     def better_links(self) -> list[str]:
         """Where results are late: the places that the map offers, and one more access point."""
         problem, scenario, found = self._problem, self._problem.scenario, []
         if not problem.delivers:
             return []
-        if problem.channel and not (problem.intensive or scenario.virtual_pois or problem.docks):
+        if problem.channel and not (problem.intensive or scenario.virtual_pois):
             automatic = dataclasses.replace(scenario, virtual_pois="auto")
             wider = build_problem(automatic, problem.channel, problem.travel)
-            found += ["set virtual_pois: auto"] * self._search(wider, 2 * self._trial_s)[1]
+            # The docks come after the new places.
+            shift = len(wider.virtual_pois)
+            start = tuple(
+                tuple(call + shift * (place_of(call) in problem.docks) for call in walk)
+                for walk in self._nearest
+            )
+            found += ["set virtual_pois: auto"] * self._search(wider, 2 * self._trial_s, start)[1]
         needs = demands(problem, cycles_along(problem, self._nearest))
         for poi, better in with_access_points(problem, needs.delays_s):
             if not self._budget.spent and self._search(better, self._trial_s)[1]:
@@ -208,10 +227,10 @@ class _Finder:
         tours, fits = self._search(problem, self._trial_s)
         return (problem, tours) if fits else None
 
-    def _search(self, problem: Problem, seconds: float) -> tuple[Tours, bool]:
+    def _search(self, problem: Problem, seconds: float, start: Tours = ()) -> tuple[Tours, bool]:
         """A short search from the nearest plan, whose teams stay as they are."""
-        share, teams = self._budget.part(seconds), teams_in(self._nearest)
-        start = by_team(teams, self._nearest)
+        share, teams = self._budget.part(seconds), teams_in(start or self._nearest)
+        start = by_team(teams, start or self._nearest)
         problem = teamed(problem, teams) if problem.scenario.share_pois else problem
         if needs_walks(problem) or any(map(has_repeats, start)):
             start = retuned(problem, start)

@@ -69,7 +69,10 @@ def plan_shared(
     for teams in every if is_complete and problem.poi_count <= _MOST_POIS_RANKED_IN_FULL else ():
         trials.add(teams)
     trials.heat([way for way in trials.ways.values() if not way.best], brief_s, budget)
-    trials.heat(trials.ranked[:_FINALISTS], 4 * brief_s, budget)
+    leader = trials.ranked[0]
+    # Sharing next to never saves energy, so the time is better spent on the proof.
+    if not (leader is apart and apart.best and not apart.best.score):
+        trials.heat(trials.ranked[:_FINALISTS], 4 * brief_s, budget)
 
     trials.run(trials.ranked[0], solver, budget.part(_BEST * budget.left_s))
     if is_complete and solver != "search":

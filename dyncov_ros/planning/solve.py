@@ -55,6 +55,7 @@ _ALTERNATIVE_S_PER_POI, _ALTERNATIVE_S = 1.5e-3, (0.15, 0.75)
 _MOST_POIS_FOR_ALTERNATIVE = 1500
 # Shared cycles get a note if they bring the worst revisit down to this share.
 _FRESHER_IF_SHARED = 0.98
+_MOST_MERGED, _MOST_POIS_CLUSTERED = 5, 200
 
 
 def solve(
@@ -198,8 +199,10 @@ def _if_shared(problem: Problem, plan: Plan, tours: Tours, budget: Budget) -> It
     if not (is_open and seconds):
         return
     shared = problem.variant(share_pois=True)
-    mixtures = suggested(shared, 0, budget.extra(seconds, repeatable=True))
-    mixtures += [mixture_of(shared, joined) for joined in merged(shared, tours)]
+    chain = list(merged(shared, tours))
+    mixtures = [mixture_of(shared, each) for each in chain[:: -(len(chain) // _MOST_MERGED + 1)]]
+    if problem.poi_count <= _MOST_POIS_CLUSTERED:
+        mixtures += suggested(shared, 0, budget.extra(seconds, repeatable=True))
     for best in sorted(mixtures)[:1]:
         gain = 1 - best.score / (score_of(scenario, plan) or 1.0)
         if not best.breaks_limits and gain > 1 - _FRESHER_IF_SHARED:

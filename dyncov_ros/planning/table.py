@@ -2,6 +2,7 @@
 
 import math
 import textwrap
+from collections import Counter
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
@@ -48,13 +49,22 @@ def trade_off_table(found: "TradeOff") -> str:
     """The choices for the scenario's fleet, and then each objective's for other fleets."""
     shares = found.in_shares
     headings = ["worst revisit s", *["of its limit"] * shares, "energy J", "mean power W"]
+    plans = [
+        *found.front,
+        *(plan for f in found.fleets for plan in (f.leanest, f.freshest) if plan),
+    ]
+    has_teams = any(cycle.leader for plan in plans for cycle in plan.robots)
+    headings += ["teams"] * has_teams
 
     def figures(plan: Plan | None) -> list[str]:
         if plan is None:
             return ["no plan found", *["-"] * (len(headings) - 1)]
         power_w = sum(cycle.energy_j / cycle.period_s for cycle in plan.robots if cycle.period_s)
         share = [f"{plan.worst_revisit_share:.0%}"] * shares
-        return [_number(plan.worst_revisit_s), *share, _number(plan.objective_j), _number(power_w)]
+        sizes = Counter(cycle.leader or cycle.name for cycle in plan.robots if cycle.stops).values()
+        teams = ["+".join(map(str, sorted(sizes, reverse=True)))] * has_teams
+        energy = [_number(plan.objective_j), _number(power_w)]
+        return [_number(plan.worst_revisit_s), *share, *energy, *teams]
 
     front = [["", *figures(plan)] for plan in found.front or (None,)]
     fleets = [
