@@ -10,6 +10,7 @@ format: 1
 mode: intensive              # transmit at every stop; efficient: at one stop per cycle
 timing: driven               # count turning, braking and transmitting; ideal: the paper's model
 max_period_s: 600            # visit every POI at least this often
+share_pois: true             # robots may follow each other round one cycle, where that is better
 
 link:
   station: [0, 0]            # x and y in metres, or {latitude: 40.7644, longitude: -111.837}

@@ -125,8 +125,8 @@ class Timetable:
         since_s, until_s, interval = self._known
         if not since_s <= time_s < until_s:
             interval = next(self._intervals(time_s), (math.inf, math.inf))
-            until_s = min(interval[1], math.inf if time_s >= WALL_TIME_FROM_S else time_s + 1e6)
-            self._known = (time_s, until_s, interval)
+            clock_ends_s = WALL_TIME_FROM_S if time_s < WALL_TIME_FROM_S else math.inf
+            self._known = (time_s, min(interval[1], clock_ends_s), interval)
         return interval
 
     def next_start(self, time_s: float) -> float:
