@@ -9,6 +9,7 @@ from scipy.special import betaincinv
 
 from dyncov_ros.report.story import LIMIT_TITLES, Tone
 from dyncov_ros.report.wording import change, figure, figure_below, percentage, proved_gap
+from dyncov_ros.scenario.calendar import WALL_TIME_FROM_S
 from dyncov_ros.scenario.poi import Poi
 from dyncov_ros.station.judging.series import Waits
 from dyncov_ros.station.record import MissionRecord, PoiRecord
@@ -236,11 +237,22 @@ def gap(record: MissionRecord) -> Finding:
     return Finding(title, proved, f"{first} {bound}{later}")
 
 
+def expected_delivery(record: MissionRecord) -> tuple[float, str]:
+    """The least share of first attempts that should arrive, and how to name it."""
+    confidence = record.scenario.link.confidence
+    stated = f"the confidence of {100 * confidence:g}%"
+    # Only a simulation loses packets as its scenario says.
+    is_real = (record.began_s or 0.0) >= WALL_TIME_FROM_S
+    if is_real or not (loss := record.scenario.simulation.network.loss):
+        return confidence, stated
+    left = confidence * (1 - loss)
+    return left, f"the {percentage(left)} that a network loss of {100 * loss:g}% leaves of {stated}"
+
+
 def delivery(record: MissionRecord) -> Finding:
-    title, confidence = "Delivered at the first attempt", record.scenario.link.confidence
+    title, (confidence, aim) = "Delivered at the first attempt", expected_delivery(record)
     attempts = sum(robot.first_attempts for robot in record.robots.values())
     delivered = sum(robot.first_delivered for robot in record.robots.values())
-    aim = f"the confidence of {100 * confidence:g}%"
     if not attempts:
         return Finding(title, "Nothing sent", f"There is nothing to hold against {aim}.", "open")
     low, high = chance_interval(delivered, attempts)

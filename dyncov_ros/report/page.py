@@ -127,9 +127,9 @@ def closing_lines(record: MissionRecord, folder: Path) -> str:
     delivered = sum(robot.first_delivered for robot in robots)
     lines = [_robot_line(row) for row in robot_rows(record)]
     if attempts:
-        promised = f"confidence {record.scenario.link.confidence:g}"
+        _, promised = findings.expected_delivery(record)
         share = f"{delivered} of {attempts} ({delivered / attempts:.1%})"
-        lines.append(f"delivered at the first attempt: {share}, for {promised}")
+        lines.append(f"delivered at the first attempt: {share}, against {promised}")
     lines += filter(None, [findings.closest_approach(record)])
     worst = max(record.current_pois, key=lambda poi: poi.revisits.worst_s)
     lines += [

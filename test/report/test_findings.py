@@ -6,6 +6,7 @@ from support.mission import TWO_SQUARES, issued, scenario, with_settings
 from support.report import lap, steady
 
 from dyncov_ros.report import findings
+from dyncov_ros.scenario.simulation_settings import Network
 from dyncov_ros.station.verdict import exceeds
 
 
@@ -124,3 +125,11 @@ def test_the_worst_revisit_is_the_worst_for_its_own_limit():
 def test_a_revisit_that_is_on_time_only_by_the_tolerance_says_so():
     assert "allows up to 2% over" in with_waits(194.4, limits_s=(192,)).detail
     assert "2%" not in with_waits(190, limits_s=(192,)).detail
+
+
+def test_a_simulated_network_s_loss_is_not_held_against_the_map():
+    record = steady(with_settings(scenario(), "simulation", network=Network(loss=0.05)))
+    record.robots["r1"].first_delivered, record.robots["r1"].first_attempts = 910, 1000
+    finding = findings.delivery(record)
+    assert finding.tone == "good"
+    assert "meets the 90.2% that a network loss of 5% leaves" in finding.detail
