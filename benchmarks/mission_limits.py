@@ -1,6 +1,6 @@
 """Whether random missions keep their limits, as test/reference/check_events.py sees them.
 
-    python benchmarks/mission_limits.py missions|calm|patrols|shifts|week [--seeds 0:20]
+    python benchmarks/mission_limits.py missions|calm|patrols|shifts|duty|week [--seeds 0:20]
 
 Each mission prints a line as it ends, and a table follows. See docs/benchmarks/mission.md.
 """
@@ -31,6 +31,7 @@ from dyncov_ros.simulation.simulation import Simulation
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "test/reference"))
 import check_events
+import make_duty
 import make_mission
 import make_patrol
 import make_shift
@@ -41,6 +42,13 @@ NETWORK = {"delay_s": 0.1, "loss": 0.1, "reconnect_s": 2}
 REVISIT_KEYS = ("max_period_s", "max_revisit_s")
 # When the hour of trouble begins is drawn from this span, in hours.
 TROUBLE_H = (2, 6)
+POOR_GAUGE = {"sag": 0.06, "noise": 0.01, "glitches_per_hour": 2}
+# Three nights, of which the second is an hour short.
+NIGHTS = {
+    "time_zone": "Europe/Oslo",
+    "working_hours": ["20:00-06:00"],
+    "simulation": {"start": "2027-03-26T20:00"},
+}
 
 
 class HangError(Exception):
@@ -166,7 +174,7 @@ def patrol(folder, seed, pois, robots):
     return fly(make_patrol.make(pois, robots, seed)[0], folder, hours=3)[0]
 
 
-def shift(folder, seed, working, trouble, hours):
+def shift(folder, seed, working, trouble, hours, gauge):
     document = make_shift.make(working, seed)
     from_s = round(3600 * np.random.default_rng(seed).uniform(*TROUBLE_H))
     hour = {"from_s": from_s, "until_s": from_s + 3600}
@@ -174,7 +182,38 @@ def shift(folder, seed, working, trouble, hours):
         document["simulation"] = {"outages": [hour]}
     elif trouble != "none":
         document["simulation"] = {"dock_faults": [hour | {"dock": "charger", "fault": trouble}]}
+    if gauge:
+        document.setdefault("simulation", {})["gauge"] = POOR_GAUGE
     return fly(document, folder, hours=hours)[0]
+
+
+def duty(folder, seed, kind, hours):
+    document = make_duty.make(seed, kind == "trouble")
+    if kind == "nights":
+        document |= NIGHTS
+    figures, record = fly(document, folder, hours=hours or (60 if kind == "nights" else 24))
+    broken = {breakdown.robot for breakdown in record.scenario.simulation.breakdowns}
+    capacity_wh = {robot["name"]: robot["battery_wh"] for robot in document["robots"]}
+    healthy = [event for event in read_events(folder) if event["robot"] not in broken]
+    figures["lowest_charge"] = min(
+        float(e["battery_wh"]) / capacity_wh[e["robot"]] for e in healthy
+    )
+    if kind == "nights":
+        # The audit knows of no hours. Robots that share a slot have to take turns in them.
+        has_slots = len(document["docks"]) == len(document["robots"])
+        out = has_slots and is_out_after_hours(healthy, record.scenario.hours, record.duration_s)
+        figures |= {"contradicted": False, "late": 0, "out_after_hours": out}
+    return figures
+
+
+def is_out_after_hours(events, hours, end_s):
+    """Whether any robot is off its dock at a closing, or leaves it before the opening."""
+    moves = [event for event in events if event["event"] in ("dock", "undock")]
+    for _, closing_s in hours.between(0.0, end_s):
+        last = {event["robot"]: event["event"] for event in moves if event["time_s"] <= closing_s}
+        if closing_s < end_s and any(last.get(event["robot"]) != "dock" for event in events):
+            return True
+    return any(not hours.holds(event["time_s"] + 0.1) for event in moves)
 
 
 def attempt(job, folder, seconds, **case):
@@ -265,7 +304,14 @@ def patrols(run, options):
 def shifts(run, options):
     cases = [(n, trouble) for trouble in options.trouble for n in options.robots or (1, 2, 4)]
     results = [
-        run(shift, seed=seed, working=working, trouble=trouble, hours=options.hours or 72)
+        run(
+            shift,
+            seed=seed,
+            working=working,
+            trouble=trouble,
+            hours=options.hours or 72,
+            gauge=options.gauge,
+        )
         for working, trouble in cases
         for seed in options.seeds
     ]
@@ -278,6 +324,22 @@ def shifts(run, options):
         lowest = [result["lowest_charge"] for result in own]
         below = share(charge < make_shift.RESERVE for charge in lowest)
         row(*case, on_time(own), below, f"{min(lowest, default=math.nan):.1%}")
+
+
+def duties(run, options):
+    ran = soundness(
+        [run(duty, seed=s, kind=options.kind, hours=options.hours) for s in options.seeds]
+    )
+    lowest = [result["lowest_charge"] for result in ran]
+    row("Verdict kept", share(result["verdict"] == "kept" for result in ran))
+    if options.kind == "nights":
+        row("A robot off its dock outside the hours", share(r["out_after_hours"] for r in ran))
+    else:
+        row("Revisits on time", on_time(ran))
+    row("A healthy robot below its reserve", share(each < make_duty.RESERVE for each in lowest))
+    row("Lowest charge of a healthy robot", f"{min(lowest, default=math.nan):.1%}")
+    seconds = [result["cpu_s"] for result in ran] or [math.nan]
+    row("Processor time, s: median, most", f"{statistics.median(seconds):.1f}, {max(seconds):.1f}")
 
 
 def week_document():
@@ -315,12 +377,14 @@ def week(folder, hours):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("part", choices=["missions", "calm", "patrols", "shifts", "week"])
+    parser.add_argument("part", choices=["missions", "calm", "patrols", "shifts", "duty", "week"])
     parser.add_argument("--seeds", default="0:20", help="FIRST:END, or a list with commas")
     parser.add_argument("--robots", type=int, nargs="+", help="only these sizes of fleet")
-    parser.add_argument("--hours", type=float, help="of a shift, 72, or of the week, 168")
+    parser.add_argument("--hours", type=float, help="of a duty, 24; a shift, 72; the week, 168")
     troubles = ["none", "station", "dead", "taken", "blocked"]
     parser.add_argument("--trouble", nargs="+", choices=troubles, default=["none"])
+    parser.add_argument("--gauge", action="store_true", help="shifts with a poor gauge")
+    parser.add_argument("--kind", choices=["calm", "trouble", "nights"], default="calm")
     parser.add_argument("--timeout", type=float, default=300, help="processor seconds a mission")
     parser.add_argument("--keep", type=Path, help="a folder for each scenario and its events")
     parser.add_argument(
@@ -344,7 +408,9 @@ def main():
         with tempfile.TemporaryDirectory() as scratch:
             week(options.keep or Path(scratch), options.hours or 168)
     else:
-        {"patrols": patrols, "shifts": shifts}.get(options.part, missions)(run, options)
+        {"patrols": patrols, "shifts": shifts, "duty": duties}.get(options.part, missions)(
+            run, options
+        )
 
 
 if __name__ == "__main__":
