@@ -118,9 +118,14 @@ def arrange(
         return _shifts(problem, search, len(able)) if scenario.mission.replans_unasked else None
 
     def reliefs(depth: float) -> Arrangement | None:
-        return shifts() if _has_spares(shifts(), scenario, depth) else None
+        found = shifts()
+        return found if found and _has_spares(found, scenario, depth) else None
 
-    safe_reliefs, any_reliefs = partial(reliefs, _SHIFT_DEPTH), partial(reliefs, 1 - CUSHION)
+    def safe_reliefs() -> Arrangement | None:
+        found = reliefs(_SHIFT_DEPTH)
+        return found if found and _opens_in_time(found) else None
+
+    any_reliefs = partial(reliefs, 1 - CUSHION)
 
     def roomy_top_ups() -> Arrangement | None:
         return _top_ups(laps(), map(search, _roomy_variants(laps(), homes, scenario)))
@@ -134,7 +139,8 @@ def arrange(
         plain = _variant(problem, replace(scenario, robots=able))
         plan = search(plain)
         holds = plan.status != "degraded" and lasts_the_hours(plain, plan.robots)
-        return Arrangement(Roster(off_hours=True), plain, plan) if holds else None
+        found = Arrangement(Roster(off_hours=True), plain, plan)
+        return found if holds and _opens_in_time(found) else None
 
     ways: list[Callable[[], Arrangement | None]]
     if scenario.charging == "every_lap":
@@ -176,7 +182,6 @@ def relief_load(problem: Problem, cycles: Iterable[Cycle], depth: float) -> Reli
 def lasts_the_hours(problem: Problem, cycles: Iterable[Cycle]) -> bool:
     """Whether each robot gets through a fortnight by charging only outside the working hours."""
     scenario, robots = problem.scenario, {robot.name: robot for robot in problem.scenario.robots}
-    # Spans with a date aside, any fortnight has all that a week and a change of the clocks bring.
     from_s = scenario.hours.interval_from(0.0)[0]
     spans = scenario.hours.between(from_s, from_s + _FORTNIGHT_S) if from_s < math.inf else []
     for cycle in (cycle for cycle in cycles if cycle.stops and robots[cycle.name].battery_wh):
@@ -194,6 +199,28 @@ def lasts_the_hours(problem: Problem, cycles: Iterable[Cycle]) -> bool:
             if used_j > _SHIFT_DEPTH * robot.usable_battery_j:
                 return False
             closed_s = closing_s
+    return bool(spans)
+
+
+def _opens_in_time(found: Arrangement) -> bool:
+    """Whether robots that set out from the docks at an opening get everywhere within the limits."""
+    scenario = found.problem.scenario
+    robots, pois = (
+        {each.name: each for each in group} for group in (scenario.robots, scenario.pois)
+    )
+    for cycle in () if scenario.hours.always else filter(lambda c: c.stops, found.plan.robots):
+        timeline, stops = Timeline(robots[cycle.name], found.problem.travel), cycle.stops
+        if _dock_of(cycle) and not cycle.leader:
+            continue
+        docks = [dock for dock in scenario.docks if dock.admits(cycle.name)]
+        home = timeline.nearest(stops[0].position, docks) or stops[0]
+        trips_s = [timeline.leg(home.position, stop.position).seconds for stop in stops]
+        # A robot of a shared cycle may find its place anywhere. Any other spares its last leg.
+        late_s = max(trips_s) if cycle.leader else min(trips_s) - cycle.period_s / len(stops)
+        if any(
+            s.is_poi and s.revisit_s + late_s > scenario.revisit_limit_s(pois[s.poi]) for s in stops
+        ):
+            return False
     return True
 
 
@@ -216,7 +243,8 @@ def outlook(problem: Problem, plan: Plan) -> str:
         working = sum(bool(cycle.stops) for cycle in found.plan.robots)
         spares = counted(len(scenario.robots) - working, "spare")
         way = f"{counted(working, 'robot')} at work at a time, relieved in turn by {spares}"
-    return f"round the clock: the limits can be kept; {way}{_deaf_docks(problem)}"
+    but = "" if _opens_in_time(found) else ", but perhaps not in the first round after an opening"
+    return f"round the clock: the limits can be kept{but}; {way}{_deaf_docks(problem)}"
 
 
 def _deaf_docks(problem: Problem) -> str:
@@ -254,9 +282,7 @@ def _suits_all(problem: Problem, plan: Plan, fleet: Scenario) -> bool:
     return True
 
 
-def _has_spares(shifts: Arrangement | None, fleet: Scenario, depth: float) -> bool:
-    if shifts is None:
-        return False
+def _has_spares(shifts: Arrangement, fleet: Scenario, depth: float) -> bool:
     load = relief_load(shifts.problem, shifts.plan.robots, depth)
     spares = len(fleet.robots) - sum(bool(cycle.stops) for cycle in shifts.plan.robots)
     slots = sum(dock.slots for dock in fleet.docks)

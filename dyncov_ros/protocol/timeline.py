@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from itertools import pairwise
 from typing import NamedTuple, TypeVar
 
@@ -46,6 +47,14 @@ class Timeline:
     def use(self, travel: Travel) -> None:
         """Find all ways anew, as when an area is closed."""
         self.travel, self._legs = travel, {}
+
+    def set_pace(self, speed_mps: float, stop_overhead_s: float) -> None:
+        """Go by what the robot has measured of its driving."""
+        if (speed_mps, stop_overhead_s) != (self.robot.max_speed_mps, self.robot.stop_overhead_s):
+            self.robot = replace(
+                self.robot, max_speed_mps=speed_mps, stop_overhead_s=stop_overhead_s
+            )
+            self._legs = {}
 
     def follow(
         self, start: Point, time_s: float, tasks: Iterable[Task], on_route: bool = False

@@ -300,8 +300,7 @@ class Charging:
         """From when until when the robot may be on the dock."""
         now, booking, dock = self._sensors.now, self._state.booking, stay.dock
         from_s = max(self._docking.retry_s.get(dock.name, -math.inf), self._not_before_s)
-        rivals = sum(dock.admits(robot.name) for robot in self._scenario.robots)
-        slots = sum(each.slots for each in self.range.docks)
+        rivals, slots = self.range.rivals, sum(each.slots for each in self.range.docks)
         if rivals <= slots and self._host.is_off_hours:
             return max(from_s, booking.from_s if booking.dock else -math.inf), math.inf
         if now < booking.until_s and (booking.dock == dock.name or not self._state.low):

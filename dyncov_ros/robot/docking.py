@@ -112,7 +112,10 @@ class Docking:
         is_docked = self.base_says_docked
         if is_docked is None and dock:
             self._resting_place = self._resting_place or here
-            is_docked = not here or self._is_near(here, self._resting_place or here)
+            has_moved = here and not self._is_near(here, self._resting_place or here)
+            # It may also have been carried off while the executor was down.
+            is_away = here and math.dist(here, dock.position) > 0.8 * self.approach_m
+            is_docked = not (has_moved or is_away)
         elif is_docked is None and self._may_be_docked:
             on_one = any(here and self._is_near(here, d.position) for d in self._docks.values())
             is_docked = on_one if here else self.gauge.says_charging

@@ -185,12 +185,11 @@ class Itinerary:
 
     def until_next_upload_s(self) -> float:
         """From setting off for the next stop until the first that sends is done with it."""
-        tasks, seconds = self.orders.tasks, 0.0
-        for task in tasks[self.index :] + tasks[: self.index]:
-            seconds += task.leg_s + task.stop.dwell_s + task.stop.upload_s
-            if task.stop.tx_power_w:
+        last = self.orders.tasks[self.index - 1].stop
+        for call in self.calls(last.position, -last.upload_s):
+            if call.task.stop.tx_power_w:
                 break
-        return seconds
+        return call.leave_s + call.task.stop.upload_s
 
     def leave_by_s(self, index: int) -> float:
         """When to set off for the stop at `index` so that every POI keeps half of its slack."""

@@ -113,12 +113,14 @@ class Patrol:
         self.errands = Errands(saved.errands, timeline, self.docking, self.charging, sensors, self)
         self.activity = Activity.NO_POSE
         self.moving = self.must_confirm = False
-        self._was_held_up = self._is_going_home = False
+        self._was_held_up = False
+        self._opening_s: float | None = None
         self._measured_s = self._lap_left_s = -math.inf
 
     @property
     def is_off_hours(self) -> bool:
-        return self._is_going_home or self._hours_s(self._sensors.now)[0] > self._sensors.now
+        now = self._sensors.now
+        return self._opening_s is not None or self._hours_s(now)[0] > now
 
     def enter(self, activity: Activity) -> None:
         if not may_follow(self.activity, activity):
@@ -130,6 +132,8 @@ class Patrol:
     def adopt(self, orders: Orders, issued_s: float) -> bool:
         """Take up new orders, and return whether the routine under way must start afresh."""
         sensors, saved = self._sensors, self._saved
+        if (pace := saved.pace.pace(self._robot)).max_speed_mps:
+            self.timeline.set_pace(pace.max_speed_mps, pace.stop_overhead_s)
         rerouted = saved.tour.adopt(orders, issued_s, sensors.pose.position, sensors.now)
         self.charging.adopt()
         if rerouted:
@@ -193,6 +197,10 @@ class Patrol:
             if is_inside or not self.work.is_busy:
                 self._avoided = keep_out.closed
                 return True
+        opening_s = self._opening_s or math.inf
+        if opening_s < math.inf and abs(self._hours_s(opening_s)[0] - opening_s) > _HOME_EARLY_S:
+            # The station's clock has been put right.
+            return True
         is_free = self._saved.mode is Mode.RUN and not self.work.is_busy
         return is_free and self.errands.must_break_off()
 
@@ -479,7 +487,10 @@ class Patrol:
             yield from wait_until(sensors, busy_s)
             return
         start_s = max(began_s + task.visit_s, sensors.now)
-        before, full_s = tour.backlogs[stop.poi], start_s + self.work.room_s(task)
+        before, full_s = (
+            tour.backlogs[stop.poi],
+            min(start_s + self.work.room_s(task), self._home_by_s(stop.position)),
+        )
         end_s = tour.service_end(
             start_s - task.visit_s, self._robot.stability_margin, self.meter.lap_s
         )
@@ -523,6 +534,7 @@ class Patrol:
             return
         # A good signal with no answer is the station's trouble, which no drive would mend.
         is_due = saved.link_search.is_due(saved.tour.orders, here, link)
+        is_due &= self.has_time_until(self._sensors.now + saved.tour.orders.period_s, here)
         if is_due and not self._radio.evidence.signal_without_answer:
             saved.tour.is_out_of_place = saved.tour.has_timetable
             yield from self.seek_link()
@@ -577,6 +589,14 @@ class Patrol:
         opening_s, closing_s = self.keep_out.hours.interval_from(time_s + offset_s)
         return opening_s - offset_s, closing_s - offset_s
 
+    def _home_by_s(self, place: Point) -> float:
+        """When to leave `place` so as to be on a dock by closing."""
+        closing_s = self._hours_s(self._sensors.now)[1]
+        if closing_s == math.inf:
+            return closing_s
+        home_s = _PROMISE_MARGIN * self.charging.way_home_s(place)
+        return closing_s - home_s - _HOME_EARLY_S * bool(home_s)
+
     def _next_opening_s(self) -> float | None:
         """When work resumes, if the robot cannot serve another POI and be home by closing."""
         if self._scenario.hours.always:
@@ -588,18 +608,17 @@ class Patrol:
         start_s = max(now, saved.rests_until_s) if tour.begins_lap and not saved.rested else now
         calls = tour.calls(self._sensors.pose.position, start_s)
         call = next(call for call in calls if call.task.stop.is_poi)
-        home_s = _PROMISE_MARGIN * self.charging.way_home_s(call.task.stop.position)
-        is_in_time = call.leave_s + home_s + _HOME_EARLY_S * bool(home_s) <= closing_s
+        is_in_time = call.leave_s <= self._home_by_s(call.task.stop.position)
         return None if is_in_time else self._hours_s(closing_s + SHORTEST_LAP_S)[0]
 
     def _spend_off_hours(self, opening_s: float) -> Routine:
         saved, tour = self._saved, self._saved.tour
         self.meter.abandon_lap()
-        self._is_going_home, saved.docking.booking = True, Booking()
+        self._opening_s, saved.docking.booking = opening_s, Booking()
         try:
             yield from self.charging.pause(None, opening_s)
         finally:
-            self._is_going_home = False
+            self._opening_s = None
         tour.reopen(self._sensors.pose.position, self._sensors.now)
         saved.arrived, saved.rested, saved.rests_until_s = False, False, 0.0
 

@@ -21,6 +21,8 @@ class Range:
         self._timeline, self._gauge, self._robot = timeline, gauge, timeline.robot
         self._admitted = [dock for dock in scenario.docks if dock.admits(self._robot.name)]
         self.docks = self._admitted
+        # All that may need the same docks, this robot too.
+        self.rivals = sum(any(d.admits(r.name) for d in self.docks) for r in scenario.robots)
         self.shut_off: list[str] = []
         self._orders, self._is_sortie = Orders(), False
         self._ways_j: dict[Point, tuple[float, float]] = {}

@@ -17,7 +17,7 @@ from dyncov_ros.protocol.messages import (
     Report,
     RobotState,
 )
-from dyncov_ros.protocol.pieces import MOST_HELD
+from dyncov_ros.protocol.pieces import MOST_ARRIVALS, MOST_HELD
 from dyncov_ros.scenario.limits import MAX_COORDINATE_M
 from dyncov_ros.scenario.robot import Robot
 from dyncov_ros.station.duty import Duty
@@ -129,6 +129,12 @@ class Contact:
             self.long_orders = {id_: self.long_orders[id_] for id_ in kept}
             self.long_orders[str(orders.id)] = orders.pois
         return orders
+
+    def expected_s(self, poi: str) -> float:
+        """By when it will be at a POI that it has taken over. A long list names only the last."""
+        if len(self.arrivals_s) < MOST_ARRIVALS:
+            return self.arrivals_s.get(poi, -math.inf)
+        return self.arrivals_s.get(poi) or min(self.arrivals_s.values())
 
     def allow(self, lap_s: float) -> None:
         """Wait for a lap of orders about which the robot has not made a promise yet."""

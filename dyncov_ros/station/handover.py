@@ -120,8 +120,7 @@ class Handover:
             for poi, heir in heirs.items()
             if heir
             and poi not in contacts[robot.name].missed
-            and heir.arrivals_s.get(poi, -math.inf)
-            > accounts[poi].arrived_s + _IN_TIME * self._limits_s[poi]
+            and heir.expected_s(poi) > accounts[poi].arrived_s + _IN_TIME * self._limits_s[poi]
         }
         kept = tuple(poi for poi in holding if poi in unconfirmed or poi in too_far)
         if too_far - unconfirmed and (own := self.pois_of(robot.name)):

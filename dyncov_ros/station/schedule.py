@@ -74,6 +74,8 @@ class Schedule:
     def hear(self, now: float, name: str, handover: Handover) -> None:
         """Decide for a robot that has just reported, and so is sure to be within reach."""
         contact = self._contacts[name]
+        if contact.stop_overhead_s is not None:
+            self._timelines[name].set_pace(contact.speed_mps, contact.stop_overhead_s)
         self._follow_duty(name, handover)
         if not self._docks:
             return
@@ -234,7 +236,8 @@ class Schedule:
 
     def _home(self, name: str) -> Dock:
         here = self._contacts[name].position or (0.0, 0.0)
-        return min(self._docks.values(), key=lambda dock: math.dist(here, dock.position))
+        docks = [dock for dock in self._docks.values() if dock.admits(name)]
+        return self._timelines[name].nearest(here, docks) or self._scenario.docks[0]
 
     def _level(self, name: str) -> float:
         """1 when full, and 0 at the reserve."""

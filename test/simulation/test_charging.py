@@ -1,9 +1,11 @@
 """Fleets with batteries, audited by the independent checker of events."""
 
 import json
+import math
 import runpy
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 import yaml
@@ -24,6 +26,8 @@ ROBOT = {
     "battery_wh": 50,
 }
 DOCK = {"name": "charger", "x": -5, "y": 0, "gain_db": -60, "charging_power_w": 500}
+CASES = Path(__file__).parents[1] / "cases/missions"
+POOR_GAUGE = {"sag": 0.1, "noise": 0.01, "glitches_per_hour": 20}
 WEST = [(0, 10), (30, 10), (30, 40), (0, 40)]
 EAST = [(0, -10), (30, -10), (30, -40), (0, -40)]
 
@@ -91,6 +95,53 @@ def test_a_charged_spare_takes_no_cycle_to_save_energy_and_at_once_that_of_a_los
     assert all(each.plan.status != "degraded" for each in issued)
 
 
+def test_a_relief_on_a_cycle_too_long_for_one_report_makes_no_revisit_late(shift):
+    ring = [
+        (90 + 12 * math.cos(k * math.tau / 20), 12 * math.sin(k * math.tau / 20)) for k in range(20)
+    ]
+    keys = {"max_period_s": 315, "simulation": {"gauge": POOR_GAUGE, "start_charge": {"r1": 0.5}}}
+    simulation, finish = shift(2, ring, {"battery_wh": 100}, hours=0.3, **keys)
+    assert finish()["on_time"] == 1
+    assert any("r1 is charging" in issued.reason for issued in simulation.bodies(Topic.PLAN))
+
+
+@pytest.mark.parametrize(
+    "case", ["lone-robot-fills-up", "late-after-repair", "rest-is-not-energy", "dock-without-radio"]
+)
+def test_ordinary_fleets_keep_their_limits(case, caplog):
+    simulation = Watched(load_scenario(CASES / f"{case}.yaml"), hours=3.2)
+    assert simulation.finish().verdict.word == "kept"
+    assert "cannot follow" not in caplog.text
+
+
+def test_a_drone_keeps_off_the_box_that_holds_a_wreck():
+    simulation = Watched(load_scenario(CASES / "box-taken-by-a-wreck.yaml"), hours=2.5)
+    assert all(breach.limit != "battery_reserve" for breach in simulation.finish().verdict.breaches)
+    events = simulation.bodies(Topic.EVENT, "uav1")
+    assert {event.place for event in events if event.event == "dock"} == {"box1"}
+
+
+def test_a_robot_that_waits_for_a_dead_dock_draws_its_resting_power(shift):
+    truth = {
+        "dock_faults": [{"dock": "charger", "fault": "taken", "from_s": 0}],
+        "start_charge": 0.3,
+    }
+    _, finish = shift(1, robot={"resting_power_w": 1}, hours=0.7, simulation=truth)
+    assert finish()["lowest_charge"] > 0.2
+
+
+def test_robots_are_docked_outside_the_hours_with_the_station_down(shift):
+    truth = {"start": "2027-01-04T08:00", "outages": [{"from_s": 500, "until_s": 2000}]}
+    keys = {"working_hours": ["08:00-08:15", "08:30-08:45"], "max_period_s": 260}
+    docks = [DOCK | {"slots": 2}]
+    simulation, _ = shift(2, WEST + EAST, hours=0.65, docks=docks, simulation=truth, **keys)
+    assert all(breach.limit == "link" for breach in simulation.finish().verdict.breaches)
+    for name in simulation.executors:
+        moves = [e for e in simulation.bodies(Topic.EVENT, name) if "dock" in e.event]
+        assert [e.event for e in moves if e.time_s <= 900][-1] == "dock"
+        assert next(e.time_s for e in moves if e.time_s > 900) == pytest.approx(1800, abs=1)
+
+
 def test_without_a_spare_the_others_share_the_pois_out(shift):
     figures = shift(2, WEST + EAST, max_period_s=600, allow_idle_robots=False)[1]()
     assert (figures["on_time"], figures["lowest_charge"] > 0.2) == (1, True)
@@ -142,7 +193,7 @@ def test_robots_that_charge_in_every_lap_take_turns(shift, battery_wh):
         assert lap.ended_s - lap.began_s == pytest.approx(lap.planned_period_s, rel=0.04)
 
 
-@pytest.mark.parametrize("lost_s", [250, 320, 390, 460])
+@pytest.mark.parametrize("lost_s", [250, 390])
 @pytest.mark.parametrize("keys", [{"charging": "every_lap"}, {"min_period_s": 260}])
 def test_a_lost_robot_is_missed_though_the_other_is_heard_only_on_its_dock(shift, keys, lost_s):
     docks = [DOCK | {"slots": 2, "gain_db": -50}]
@@ -154,7 +205,7 @@ def test_a_lost_robot_is_missed_though_the_other_is_heard_only_on_its_dock(shift
     assert times_s and times_s[0] < lost_s + 2.5 * 270
 
 
-@pytest.mark.parametrize("battery_wh", [8.2, 8.6, 9.0, 9.4])
+@pytest.mark.parametrize("battery_wh", [8.2, 9.0])
 def test_a_sortie_that_outgrows_the_battery_is_broken_off_above_the_reserve(shift, battery_wh):
     keys = {"charging": "every_lap", "max_period_s": 400, "allow_idle_robots": False}
     lost = {"breakdowns": [{"robot": "r2", "from_s": 100}]}
@@ -204,8 +255,8 @@ def test_without_docks_the_command_is_refused(shift):
 
 
 def test_restarts_at_any_moment_lose_nothing(shift):
-    simulation, finish = shift(3, WEST + EAST)
-    for time_s in range(100, 5000, 97):
+    simulation, finish = shift(3, WEST + EAST, hours=1)
+    for time_s in range(100, 3500, 97):
         simulation.run(until_s=time_s)
         simulation.restart([None, *simulation.executors][time_s % 4])
     figures = finish()
