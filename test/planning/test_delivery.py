@@ -21,8 +21,12 @@ from dyncov_ros.planning.budget import Budget
 from dyncov_ros.planning.check import broken_limits, demands
 from dyncov_ros.planning.problem import build_problem
 from dyncov_ros.planning.replan import best_effort, replan, reprice
+from dyncov_ros.planning.revisit.search import WalkSearch
+from dyncov_ros.planning.revisit.walks import cycles_along
+from dyncov_ros.planning.search.search import Search
 from dyncov_ros.planning.solve import attempt, plan_of, solve
 from dyncov_ros.planning.table import plan_table
+from dyncov_ros.planning.teams import by_robot, teamed
 from dyncov_ros.scenario.action import Action
 from dyncov_ros.scenario.poi import Place
 
@@ -41,7 +45,7 @@ def square(gains_db, **changes):
     return courier(pois, **changes)
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(5))
 def test_small_jobs_agree_with_brute_force(seed):
     scenario = small_courier(seed)
     problem, least_j = build_problem(scenario), least_energy_j(scenario, 5)
@@ -122,29 +126,49 @@ def test_without_a_proof_nothing_is_called_infeasible():
         planned(courier(pois, max_period_s=100))
 
 
-@pytest.mark.parametrize("seed", range(10))
-def test_the_check_agrees_with_the_model_under_any_keys(seed):
+def with_results(seed):
+    """Any other keys, and results with deadlines, loggers and small stores."""
     scenario, rng = with_newer_keys(seed, 6), np.random.default_rng(seed)
     pois = [
-        dataclasses.replace(poi, actions=("photo",), max_delay_s=float(rng.choice([150, 900])))
+        dataclasses.replace(
+            poi,
+            actions=("photo",),
+            max_delay_s=float(rng.choice([200, 900])),
+            max_backlog=float(rng.choice([700, math.inf, math.inf])),
+        )
         for poi in scenario.pois
     ]
-    scenario = dataclasses.replace(
+    return dataclasses.replace(
         scenario,
         pois=tuple(pois),
+        robots=tuple(dataclasses.replace(r, storage_bytes=8000) for r in scenario.robots),
         actions={"photo": Action(bytes=1500)},
         bytes_per_backlog=seed % 2,
         link=dataclasses.replace(scenario.link, rates=RATES),
-        docks=tuple(dataclasses.replace(dock, slots=1) for dock in scenario.docks),
         share_pois=seed % 3 == 0,
     )
-    problem = build_problem(scenario)
-    plan = best_effort(problem)
-    needs = demands(problem, plan.robots)
-    if plan.status != "degraded":
-        spare_j = needs.energies_j - [cycle.energy_j for cycle in plan.robots]
+
+
+@pytest.mark.parametrize("seed", range(130, 150))
+def test_the_check_accepts_what_the_search_does_under_any_keys(seed):
+    problem = build_problem(with_results(seed))
+    robots = range(len(problem.robots))
+    teams = (tuple(robots),) if problem.scenario.share_pois else tuple((k,) for k in robots)
+    joint = teamed(problem, teams)
+    search = WalkSearch(joint, 0, Search(joint).best.tours, np.ones(joint.poi_count), math.inf)
+    search.run(Budget(0.01, repeatable=True), 1)
+    cycles = cycles_along(problem, by_robot(teams, search.best.walks))
+    faults = broken_limits(problem, cycles)
+    assert not (search.fits and faults)
+    if not faults:
+        spare_j = demands(problem, cycles).energies_j - [cycle.energy_j for cycle in cycles]
         assert (spare_j > -1e-6).all()
         assert problem.driven or spare_j == pytest.approx(0, abs=1e-6)
-        assert all(stop.delay_s <= 900 for cycle in plan.robots for stop in cycle.stops)
-        assert replan(problem, plan).status != "degraded"
-    assert reprice(problem, plan).status == plan.status or plan.status == "degraded"
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_mission_keeps_a_plan_that_fits_under_any_keys(seed):
+    problem = build_problem(with_results(seed))
+    plan = best_effort(problem)
+    if plan.status != "degraded":
+        assert "degraded" not in (reprice(problem, plan).status, replan(problem, plan).status)

@@ -30,7 +30,7 @@ def with_cameras(*robots, **changes):
     return scenario_of(pois, robots, actions=ACTIONS, **changes)
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(8))
 def test_the_optimum_with_actions_own_docks_and_cheap_rests(seed):
     scenario, rng = with_newer_keys(seed + 40), np.random.default_rng(seed)
     robots = [

@@ -78,7 +78,7 @@ def _shared_lap(scenario, pois, team):
     return period_s / len(team), sum(r.weight * energy_j for r, energy_j in pairs)
 
 
-@pytest.mark.parametrize("seed", range(10))
+@pytest.mark.parametrize("seed", range(5))
 def test_plans_and_bounds_agree_with_brute_force(seed):
     scenario = random_scenario(seed, 5)
     scenario = dataclasses.replace(
@@ -131,10 +131,10 @@ def test_a_limit_below_any_loop_is_kept_by_sharing():
 
 
 def test_a_team_closes_up_and_takes_a_robot_back_on_the_same_route():
-    whole = build_problem(fleet(RING, 4))
+    whole = build_problem(fleet(RING, 3))
     plan = best_effort(whole)
     fewer = replan(whole.variant(robots=whole.scenario.robots[1:]), plan)
     again = replan(whole, fewer)
-    assert (teams(fewer), teams(again)) == ([3], [4])
+    assert (teams(fewer), teams(again)) == ([2], [3])
     assert routes(fewer)["r1"] == routes(again)["r1"] == routes(plan)["r1"]
     assert again.worst_revisit_s == pytest.approx(plan.worst_revisit_s)

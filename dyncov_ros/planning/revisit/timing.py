@@ -165,6 +165,7 @@ def time_walk(
     for count in range(_MOST_LAPS):
         standing_s = docked_s = upload_j = table.held_bytes[0] = 0.0
         table.work[0] += len(walk) * (1 + robot["delivers"])
+        carried = urgent + bulk
         for order in range(len(walk)):
             stop, visit, last = table.stops[order], visits[route[order]], table.places[route[order]]
             clock_s += stop["leg_s"]
@@ -211,6 +212,8 @@ def time_walk(
             if order == pause_at:
                 clock_s += lap.period_s - lap.busy_s
                 rested_s += lap.period_s - lap.busy_s
+        # What is carried into the next lap has to settle too.
+        change_s += lap.period_s * abs(urgent + bulk - carried) / max(carried, 1.0)
         rest_s, charge_s = lap.period_s - lap.busy_s, lap.charge_s
         lap = lap_from(robot, _standing(sums, 0.0, standing_s, docked_s, upload_j), round_s)
         if count > 0 and (cleared < 1.0 or change_s <= tolerance * lap.period_s):
