@@ -15,10 +15,6 @@ from dyncov_ros.nodes.interfaces import build_environment, missing_prerequisite
 needs_ros = pytest.mark.skipif(bool(missing_prerequisite()), reason=str(missing_prerequisite()))
 
 
-# Each copy of the package compiles its kernels anew, which is quicker unoptimised.
-UNOPTIMISED = {"NUMBA_OPT": "0"}
-
-
 def run(*command, **options):
     done = subprocess.run(list(map(str, command)), capture_output=True, text=True, **options)
     assert done.returncode == 0, done.stdout + done.stderr
@@ -44,9 +40,7 @@ def installed(tmp_path_factory):
     paths = os.pathsep.join([str(folder / "site"), os.environ.get("PYTHONPATH", "")])
 
     def python(*words):
-        return run(
-            sys.executable, *words, cwd=folder, env=os.environ | UNOPTIMISED | {"PYTHONPATH": paths}
-        )
+        return run(sys.executable, *words, cwd=folder, env=os.environ | {"PYTHONPATH": paths})
 
     assert python("-c", "import dyncov_ros; print(dyncov_ros.__file__)").startswith(
         f"{folder}/site"
@@ -91,7 +85,7 @@ def test_the_nodes_run_from_a_wheel(installed):
 )
 def test_colcon_builds_a_package_that_runs(tmp_path):
     copy_sources(tmp_path / "src/dyncov_ros")
-    options = {"cwd": tmp_path, "env": build_environment() | UNOPTIMISED}
+    options = {"cwd": tmp_path, "env": build_environment()}
     # As on Lyrical, ament_package() is made to install rosidl's empty module.
     (tmp_path / "__init__.py").touch()
     (tmp_path / "late.cmake").write_text(
