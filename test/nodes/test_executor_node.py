@@ -7,6 +7,7 @@ import time
 
 import pytest
 import yaml
+from support.books import ledger_on_disk
 from support.iw import CONNECTED, install_iw
 from support.ros import require_ros, write_scenario
 
@@ -47,8 +48,8 @@ def patrol(rig, tmp_path):
 
 
 def booked(nodes):
-    books = nodes.state("station")
-    return sum(account["visits"] for account in books["accounts"].values()) if books else 0
+    ledger = ledger_on_disk(nodes.state_dir)
+    return sum(account.visits for account in ledger.accounts.values()) if ledger else 0
 
 
 def test_a_stamped_base_is_driven_from_its_start_pose_with_a_radio_on_topics(patrol):

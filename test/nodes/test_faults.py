@@ -5,6 +5,7 @@ import math
 import signal
 
 import pytest
+from support.books import ledger_on_disk
 from support.ros import Nodes, Observer, require_ros, write_scenario
 
 require_ros()
@@ -63,10 +64,10 @@ class Fleet:
         self.wait_for(lambda: all(self.doing(robot, "paused") for robot in ROBOTS), "pause")
 
         def balanced():
-            books = self.nodes.state("station")
+            books = ledger_on_disk(self.nodes.state_dir)
             made = [v.poi for visits in self.visits.values() for v in visits if v.reached]
-            handed_over = books["samples"]["first"]
-            visits = {poi: account["visits"] for poi, account in books["accounts"].items()}
+            handed_over = books.samples.first
+            visits = {poi: account.visits for poi, account in books.accounts.items()}
             mapped = self.count("channel_mapper", "samples") - SURVEY_SIZE
             return handed_over == mapped > 0 and visits == {poi: made.count(poi) for poi in visits}
 
@@ -107,7 +108,7 @@ def test_rviz_gets_the_channel_the_cycles_the_robots_their_links_and_the_backlog
     grids = fleet.observer.listen(OccupancyGrid, "/channel_map/safe_gain_db", LATCHED)
     drawn = fleet.observer.listen(MarkerArray, "/markers")
     wanted = {"cycles", "transmit points", "robots", "links", "status", "backlog"}
-    wanted |= {"station", "masts"}
+    wanted |= {"station", "masts", "closures"}
     fleet.wait_for(lambda: {m.ns for array in drawn[:] for m in array.markers} == wanted, "markers")
     grid = fleet.wait_for(lambda: grids, "grid")[0]
     assert len(grid.data) == grid.info.width * grid.info.height
@@ -172,7 +173,7 @@ def test_an_unknown_robot_changes_nothing(fleet):
         # The topic is best-effort, so a single message may be lost.
         publisher.publish(msg.Report(robot="r1", number=10**9, mode=77))
         publisher.publish(report)
-        return "unknown robot 'ghost'" in fleet.observer.health("station").message
+        return "ghost is not in the scenario" in fleet.observer.health("station").message
 
     fleet.wait_for(is_named, "word of the unknown robot")
     fleet.check_the_books()
