@@ -22,8 +22,8 @@ uint32 scenario_digest       # as in Report
 bool unknown_robot           # the station's scenario has no robot of this name
 Errand[] errands             # the dispatches that it is to do first, in order
 bool closures_id_known       # if the report had another one; the next three are then set
-uint32 closures_id           # of the station's closures; 0 for those of the scenario
-Closure[] closures           # all of them
+uint32 closures_id           # of the list that ends with this one; 0 for those of the scenario
+Closure[] closures           # the next that the robot lacks
 string time_zone             # of their times, and of the working hours
 Booking booking              # dock is its dock
 string[] blocked_docks       # as in FleetState

@@ -393,11 +393,12 @@ class Executor(Agent):
             self._send(self._uplink.topic, report, self._uplink.robot)
         return range(reports[0].number, reports[-1].number + 1)
 
-    def end_call(self, place: str | None, answered: bool) -> None:
+    def end_call(self, place: str | None, answered: bool, has_link: bool) -> None:
         saved = self._saved
         if answered and (place is not None or self._has_news):
-            self._patrol.note_event("deliver", saved.at if place is None else place)
-        if answered and place is not None:
+            where = saved.at if place is None else place
+            self._patrol.note_event("deliver", where if has_link else "")
+        if answered and has_link and place is not None:
             saved.link_search.delivered(place)
         if not answered and place is not None:
             saved.owes_report = True

@@ -78,6 +78,11 @@ class LinkEvidence:
         tried_dbm = self._needed_dbm(max(sounding.lost_w, default=0.0))
         self.signal_without_answer = rssi_dbm is not None and rssi_dbm > tried_dbm + _AMPLE_DB
 
+    def shows_link(self, sounding: Sounding, power_w: float) -> bool:
+        """Whether a packet got through from there, or the level says that one at this power can."""
+        level_dbm = -math.inf if sounding.rssi_dbm is None else sounding.rssi_dbm
+        return sounding.delivered_w is not None or level_dbm >= self._needed_dbm(power_w)
+
     def end_silence(self) -> None:
         """The channel does not fail at several good places at once; a station does.
 

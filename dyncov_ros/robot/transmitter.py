@@ -34,8 +34,11 @@ class Caller(Protocol):
     def send_reports(self, power_w: float, probe: bool) -> range:
         """Send what is due and return its numbers. A `probe` is one report, to see if it passes."""
 
-    def end_call(self, place: str | None, answered: bool) -> None:
-        """A call from that stop, or a beacon, has had its first answer or has been given up."""
+    def end_call(self, place: str | None, answered: bool, has_link: bool) -> None:
+        """A call from that stop, or a beacon, has had its first answer or has been given up.
+
+        Unless the stop `has_link`, the call got through only from further on.
+        """
 
 
 @dataclass
@@ -290,7 +293,8 @@ class Transmitter:
                 sounding.delivered_w = here.pop().power_w
             sounding.lost_w = [each.power_w for each in here]
             self.evidence.weigh(sounding, call.answered)
-        self._caller.end_call(call.place, call.answered)
+        has_link = not sounding or self.evidence.shows_link(sounding, self._robot.max_tx_power_w)
+        self._caller.end_call(call.place, call.answered, has_link)
 
 
 def wait_until(sensors: SensorState, time_s: float) -> Routine:
