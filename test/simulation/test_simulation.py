@@ -102,7 +102,8 @@ def test_a_plan_reaches_a_robot_as_soon_as_it_is_within_reach(loss_db):
     simulation.wake("planner")
     simulation.run(until_s=131)
     assert simulation.executors["r1"].status.plan_version == (1 if loss_db else 2)
-    simulation.run(until_s=146)
+    # The robot leaves the shadow at 148 s.
+    simulation.run(until_s=152)
     assert simulation.executors["r1"].status.plan_version == 2
 
 
