@@ -199,10 +199,11 @@ def duty(folder, seed, kind, hours):
         float(e["battery_wh"]) / capacity_wh[e["robot"]] for e in healthy
     )
     if kind == "nights":
-        # The audit knows of no hours. Robots that share a slot have to take turns in them.
+        # The audit takes the off hours for waits. Robots that share a slot take turns then.
         has_slots = len(document["docks"]) == len(document["robots"])
         out = has_slots and is_out_after_hours(healthy, record.scenario.hours, record.duration_s)
-        figures |= {"contradicted": False, "late": 0, "out_after_hours": out}
+        figures["out_after_hours"] = out
+        del figures["contradicted"]
     return figures
 
 
@@ -268,7 +269,10 @@ def soundness(results):
     for failure in ("hang", "traceback", "refusal"):
         row(failure.capitalize(), share(result.get("failure") == failure for result in results))
     row("Events that cannot have happened", share(bool(result["faults"]) for result in ran))
-    row("Verdict that the events contradict", share(result["contradicted"] for result in ran))
+    row(
+        "Verdict that the events contradict",
+        share(r["contradicted"] for r in ran if "contradicted" in r),
+    )
     return ran
 
 

@@ -205,9 +205,8 @@ def lasts_the_hours(problem: Problem, cycles: Iterable[Cycle]) -> bool:
 def _opens_in_time(found: Arrangement) -> bool:
     """Whether robots that set out from the docks at an opening get everywhere within the limits."""
     scenario = found.problem.scenario
-    robots, pois = (
-        {each.name: each for each in group} for group in (scenario.robots, scenario.pois)
-    )
+    robots = {robot.name: robot for robot in scenario.robots}
+    pois = {poi.name: poi for poi in scenario.pois}
     for cycle in () if scenario.hours.always else filter(lambda c: c.stops, found.plan.robots):
         timeline, stops = Timeline(robots[cycle.name], found.problem.travel), cycle.stops
         if _dock_of(cycle) and not cycle.leader:
