@@ -138,7 +138,12 @@ def _draw_closures(axes: Axes, scenario: Scenario, plan: Plan) -> list[Artist]:
         label, line, alpha = (
             ("closed at times", "--", 0.1) if closure.during else ("closed", "-", 0.3)
         )
-        style = {"fc": (*to_rgb(_CLOSED), alpha), "ec": _CLOSED, "ls": line, "label": label}
+        style: dict[str, Any] = {
+            "fc": (*to_rgb(_CLOSED), alpha),
+            "ec": _CLOSED,
+            "ls": line,
+            "label": label,
+        }
         keys[label] = axes.add_patch(Polygon(closure.polygon, zorder=1.5, **style))
         x, y = np.mean(closure.polygon, axis=0).tolist()
         _write(axes, scene.label(closure.name), (x, y), fontsize=8, color=_CLOSED, xytext=(0, -10))

@@ -58,7 +58,7 @@ class LinkEvidence:
     def count_loss(self) -> None:
         self._losses += 1
 
-    def weigh(self, sounding: Sounding, answered: bool) -> None:
+    def weigh(self, sounding: Sounding, answered: bool, has_link: bool) -> None:
         """Take in a call that is over. It may have been `answered` from further on."""
         place, rssi_dbm = sounding.place, sounding.rssi_dbm
         if rssi_dbm is not None:
@@ -71,7 +71,8 @@ class LinkEvidence:
             if sounding.delivered_w:
                 self._sample(sounding, self._needed_dbm(sounding.delivered_w), at_least=True)
         if answered:
-            self.heard_from.add(place)
+            # If in doubt, the robot will stand for the answer next time, and so find out.
+            (self.heard_from.add if has_link else self.heard_from.discard)(place)
             return
         self._faded.update(self.heard_from & {place})
         self.heard_from.discard(place)

@@ -287,13 +287,14 @@ class Transmitter:
                     x, y = each.position
                     sent = ConnectivityReport(call.place, each.sent_s, x, y, *outcome)
                     self._tell(Topic.CONNECTIVITY, sent)
+        has_link = True
         if sounding := call.sounding:
             here = [each for each in tries if self._is_at(sounding.position, each.position)]
             if call.answered and len(here) == len(tries):
                 sounding.delivered_w = here.pop().power_w
             sounding.lost_w = [each.power_w for each in here]
-            self.evidence.weigh(sounding, call.answered)
-        has_link = not sounding or self.evidence.shows_link(sounding, self._robot.max_tx_power_w)
+            has_link = self.evidence.shows_link(sounding, self._robot.max_tx_power_w)
+            self.evidence.weigh(sounding, call.answered, has_link)
         self._caller.end_call(call.place, call.answered, has_link)
 
 
