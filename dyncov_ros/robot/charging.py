@@ -62,7 +62,7 @@ class Charging:
         self.range = Range(scenario, timeline, docking.gauge)
         self.adopt()
         self._stay: Stay | None = None
-        self._not_before_s = self._turn_back_j = -math.inf
+        self._not_before_s = self._turn_back_j = self._recharged_s = -math.inf
         self._linked_docks: set[str] = set()
         self._parked_at: Point = _NEVER
         self._is_rebooked = False
@@ -150,7 +150,10 @@ class Charging:
         kept_j, home_j = self.range.kept_j(stop.position), self.range.way_home_j(stop.position)
         if left_j < kept_j and self.range.home(self._here):
             # Where charging would not help, a far stop is served with less in hand, or not at all.
-            self._state.low = not (gauge.full and self._state.docked)
+            has_had_all = self._recharged_s == self._sensors.now or (
+                gauge.full and self._state.docked
+            )
+            self._state.low = not has_had_all
             if self._state.low or left_j < home_j:
                 return False
         self._turn_back_j = min((kept_j + home_j) / 2, left_j) - 0.01 * gauge.capacity_j
@@ -177,6 +180,7 @@ class Charging:
         """
         sensors, state, docking = self._sensors, self._state, self._docking
         self._turn_back_j, state.low = -math.inf, state.low and index is not None
+        was_low = state.low
         try:
             while True:
                 yield from docking.confirm()
@@ -199,6 +203,8 @@ class Charging:
             if state.booking.dock:
                 state.booking = Booking()
         state.low = False
+        if was_low:
+            self._recharged_s = sensors.now
         docking.forget_troubles()
 
     @property
@@ -225,7 +231,9 @@ class Charging:
         leg, power_w = self._timeline.leg(self._here, dock.position), dock.charging_power_w
         spare_j = gauge.above_reserve_j - gauge.drain * leg.joules
         missing_j = gauge.missing_j + gauge.drain * leg.joules * self.range.binds
-        useful_s = missing_j / power_w if missing_j > power_w else 0.0
+        # Less than a second's charge is not worth a stay, unless the battery is as small as that.
+        least_j = min(power_w, 0.01 * gauge.capacity_j)
+        useful_s = missing_j / power_w if missing_j > least_j else 0.0
         stay = Stay(dock, now + leg.seconds, spare_j, 0.0, useful_s, until_s, math.inf)
         if index is None:
             return stay
@@ -234,7 +242,7 @@ class Charging:
         elif self.range.binds:
             ahead = tour.calls_to_break(dock.position, now, index)
             short_j = self.range.needed_j(ahead) + 0.01 * gauge.capacity_j - spare_j
-            needed_s = min(short_j / power_w, useful_s) if short_j > power_w else 0.0
+            needed_s = min(short_j / power_w, useful_s) if short_j > least_j else 0.0
         else:
             # With no battery to go by, the plan's time holds.
             is_planned = tour.task.stop.dock and self._scenario.charging == "every_lap"

@@ -51,6 +51,8 @@ _log = logging.getLogger(__name__)
 SHORTEST_LAP_S = 2.0
 # A robot promises its next call this much later than it expects it.
 _PROMISE_MARGIN = 1.1
+# Decisions for each task that may take no time.
+_MOST_TURNS = 8
 # A robot whose docks are all shut off stops work with this share of its usable battery left.
 _KEPT_WITHOUT_DOCK = 0.3
 # It means to be at its dock this long before closing, which is what docking may take.
@@ -166,8 +168,14 @@ class Patrol:
             yield from wait_until(sensors, sensors.now + self._scenario.link.tx_duration_s)
             self._radio.call(tour.last_served or "", self._robot.max_tx_power_w, None, False, True)
             yield from self._radio.await_answer(to_the_end=True)
+        began_s, turns = sensors.now, 0
         while True:
-            if (opening_s := self._next_opening_s()) is not None:
+            began_s, turns = sensors.now, turns + 1 if sensors.now == began_s else 0
+            if turns > _MOST_TURNS * (len(tour.orders.tasks) + 1):
+                # A loop that never yields would leave the base with its last command.
+                _log.error("%s cannot decide what to do, and waits", self._robot.name)
+                yield from wait_until(sensors, sensors.now + SHORTEST_LAP_S)
+            elif (opening_s := self._next_opening_s()) is not None:
                 yield from self._spend_off_hours(opening_s)
             elif saved.docking.low and not tour.task.stop.dock:
                 yield from self._recharge()

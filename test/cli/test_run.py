@@ -39,7 +39,7 @@ def test_nodes_over_dds_give_the_very_mission_that_simulate_gives(
 
 
 def test_so_they_do_from_a_given_plan_with_batteries_and_several_stations(dyncov, tmp_path):
-    dock = {"name": "charger", "x": -2, "y": 0, "charging_power_w": 200}
+    dock = {"name": "charger", "x": -2, "y": 0, "charging_power_w": 20}
     path = write_scenario(tmp_path, docks=[dock], max_period_s=20, timing="driven")
     document = yaml.safe_load(path.read_text())
     document["robots"][0]["battery_wh"] = 0.25
