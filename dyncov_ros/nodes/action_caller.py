@@ -2,6 +2,7 @@
 
 import math
 import threading
+import time
 from collections.abc import Callable
 from dataclasses import dataclass
 from enum import Enum
@@ -18,6 +19,9 @@ _POLL_S = 0.05
 _LOOK_FOR_RESTART_S = 0.5
 _ANSWER_WAIT_S = 5.0
 _CANCEL_WAIT_S = 2.0
+# A server that we have just found may not have found us yet. It would take the goal, and its
+# answer would be lost.
+_DISCOVERY_S = 0.4
 
 
 class Outcome(Enum):
@@ -69,6 +73,7 @@ class ActionCaller:
         self._wanted: _Call | None = None
         self._sent: _Call | None = None
         self._at_rest = threading.Event()
+        self._found_at = math.inf
         node.every(_POLL_S, self._reconcile)
         node.every(_LOOK_FOR_RESTART_S, self._look_for_restart)
 
@@ -95,6 +100,8 @@ class ActionCaller:
 
     def _reconcile(self) -> None:
         now, wanted, sent = self._now(), self._wanted, self._sent
+        is_there = self._client.server_is_ready()
+        self._found_at = min(self._found_at, time.monotonic()) if is_there else math.inf
         if sent:
             # Nav2 aborts a new goal that arrives while it cancels the old one, so that waits.
             if sent is not wanted and sent.handle and not sent.cancelled:
@@ -104,11 +111,11 @@ class ActionCaller:
                 self._end(sent, Outcome.LOST)
         elif not wanted or wanted.over:
             self._at_rest.set()
-        elif self._client.server_is_ready():
+        elif time.monotonic() >= self._found_at + _DISCOVERY_S:
             self._sent, wanted.due_s, wanted.servers = wanted, now + _ANSWER_WAIT_S, self._servers()
             answer = self._client.send_goal_async(wanted.goal, partial(self._on_feedback, wanted))
             answer.add_done_callback(partial(self._on_answer, wanted))
-        elif now > wanted.due_s:
+        elif now > wanted.due_s and not is_there:
             self._end(wanted, Outcome.ABSENT)
 
     def _look_for_restart(self) -> None:
