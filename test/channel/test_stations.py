@@ -10,6 +10,7 @@ from dyncov_ros.channel.channel_map import ChannelMap
 from dyncov_ros.channel.review import describe, describe_coverage
 from dyncov_ros.channel.screening import rows_of
 from dyncov_ros.errors import InputError
+from dyncov_ros.protocol.messages import Report
 from dyncov_ros.readers.channel import channel_map_of, true_channel_of
 from dyncov_ros.scenario.channel_settings import ChannelParameters, ChannelSettings
 from dyncov_ros.scenario.link import BaseStation
@@ -161,8 +162,8 @@ def test_a_simulated_robot_roams_late_but_before_it_loses_the_link(margin_db, ro
     simulation = SimulationSettings(channel=exact, roaming_margin_db=margin_db)
     scenario = with_stations(TWO, simulation=simulation)
     radio, used = SimulatedRadio(scenario, ROBOT, true_channel_of(scenario)), {}
-    radio.docked = False
+    radio.is_perfect = False
     for x in range(-55, 60, 10):
-        assert radio.uplink((x, 0.0), 1.0)
+        assert radio.uplink(0.0, (x, 0.0), Report("r1", 0, 1, x, 0.0, 1.0))
         used.setdefault(radio.association, x)
     assert used == {"AP:0": -55, "AP:1": roams_at}
