@@ -14,7 +14,7 @@ from support.nav2 import nav2_interfaces
 from dyncov_ros import msg, srv
 from dyncov_ros.nodes.topics import LOGGED
 
-pytestmark = pytest.mark.ros
+pytestmark = [pytest.mark.ros, pytest.mark.field]
 EXECUTOR = "r1/executor"
 
 

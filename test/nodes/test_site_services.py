@@ -11,7 +11,7 @@ from visualization_msgs.msg import MarkerArray
 from dyncov_ros import msg, srv
 from dyncov_ros.nodes.topics import LATCHED, LOGGED
 
-pytestmark = pytest.mark.ros
+pytestmark = [pytest.mark.ros, pytest.mark.field]
 
 
 def test_a_robot_is_dispatched_and_a_poi_is_shut_in_and_opened(rig, tmp_path):
