@@ -16,7 +16,7 @@ from dyncov_ros.robot.docking import Docking, Host
 from dyncov_ros.robot.drive import Routine, SensorState
 from dyncov_ros.robot.itinerary import Itinerary
 from dyncov_ros.robot.range import Range
-from dyncov_ros.robot.transmitter import Transmitter
+from dyncov_ros.robot.transmitter import Transmitter, wait_until
 from dyncov_ros.scenario.poi import Dock
 from dyncov_ros.scenario.robot import JOULES_PER_WH
 from dyncov_ros.scenario.scenario import Scenario
@@ -337,6 +337,11 @@ class Charging:
             yield from docking.detach()
         elif start_s <= stay.arrive_s + 0.01:
             yield from self._unless_rebooked(docking.attach(stay.dock))
+            if self._sensors.now == now and not docking.dock:
+                # It was seen to be taken, and another look at the same moment shows the same.
+                retry_s = docking.retry_s.get(stay.dock.name, now)
+                self._host.enter(Activity.WAITING_FOR_DOCK)
+                yield from wait_until(self._sensors, min(retry_s, now + _POLL_S))
         else:
             yield from self._wait(stay.dock, is_off_cycle, now + start_s - stay.arrive_s)
 

@@ -37,7 +37,7 @@ def shift(tmp_path, reference):
     """A robot lasts about ten laps of 170 s."""
     audit = runpy.run_path(str(reference / "check_events.py"))["check"]
 
-    def build(robots=2, points=WEST, robot=(), hours=1.5, **keys):
+    def build(robots=2, points=WEST, robot=(), hours=1.5, fleet=None, **keys):
         document = {
             "format": 1,
             "mode": "intensive",
@@ -46,7 +46,8 @@ def shift(tmp_path, reference):
             "allow_idle_robots": True,
             "link": {"station": [0, 0], "snr_threshold_db": 15, "noise_dbm": -85},
             "docks": [DOCK],
-            "robots": [{"name": f"r{n + 1}", **ROBOT, **dict(robot)} for n in range(robots)],
+            "robots": fleet
+            or [{"name": f"r{n + 1}", **ROBOT, **dict(robot)} for n in range(robots)],
             "pois": [
                 {"name": f"p{i}", "x": x, "y": y, "gain_db": -70, "visit_s": 10}
                 for i, (x, y) in enumerate(points)
@@ -262,3 +263,16 @@ def test_restarts_at_any_moment_lose_nothing(shift):
     figures = finish()
     assert figures["on_time"] > 0.95
     assert figures["lowest_charge"] > 0.2
+
+
+@pytest.mark.parametrize("away_m", [2.5, 2.8, 3.5])
+def test_a_robot_that_sees_its_dock_taken_lets_time_pass_before_it_looks_again(shift, away_m):
+    """From here the drive lasts longer than the pause between tries, so each was due at once."""
+    robots = [
+        {"name": "r1", **ROBOT, "max_speed_mps": 0.5, "start": [-5 + away_m, 0]},
+        {"name": "r2", **ROBOT, "start": [-5, 0]},
+    ]
+    truth = {"collisions": True, "start_charge": 0.3, "breakdowns": [{"robot": "r2", "from_s": 0}]}
+    simulation, finish = shift(2, hours=0.1, max_period_s=900, simulation=truth, fleet=robots)
+    finish()
+    assert simulation.record.duration_s == pytest.approx(360)
