@@ -173,7 +173,13 @@ def fly(seed, folder):
     with events.open(newline="") as file:
         arrivals = Counter(row["place"] for row in csv.DictReader(file) if row["event"] == "arrive")
     incidents = " ".join(incident.detail for incident in record.incidents)
-    for name in (c["name"] for c in job["simulation"]["commands"] if c["command"] == "dispatch"):
+    # No robot hears of a dispatch during an outage that outlasts the mission.
+    outages, commands = job["simulation"].get("outages", []), job["simulation"]["commands"]
+    heard_until_s = min(
+        (o["from_s"] for o in outages if o["until_s"] >= record.duration_s), default=np.inf
+    )
+    sent = (c for c in commands if c["command"] == "dispatch" and c["at_s"] < heard_until_s)
+    for name in (command["name"] for command in sent):
         if arrivals[name] != 1 and f"{name}: it was refused" not in incidents:
             faults.append(f"{name} was visited {arrivals[name]} times")
     if audit["lowest_charge"] < make_duty.RESERVE and "breakdowns" not in job["simulation"]:
