@@ -325,8 +325,7 @@ class Patrol:
     def _pass_closed(self) -> Routine:
         """The plan that leaves out what is closed has yet to arrive."""
         tour = self._saved.tour
-        tour.advance(False)
-        self._saved.arrived = False
+        self._advance(False)
         if not any(t.stop.is_poi and self._has_way_to(t.stop.position) for t in tour.orders.tasks):
             yield from self.charging.pause(None, self._sensors.now + LONGEST_BEACON_INTERVAL_S)
 
@@ -381,8 +380,7 @@ class Patrol:
         if sends := must_send or (is_there and stop.tx_power_w > 0):
             self.enter(Activity.SENDING)
             yield from wait_until(sensors, arrived_s + self._scenario.link.tx_duration_s)
-        tour.advance(is_there)
-        saved.arrived = False
+        self._advance(is_there)
         if sends:
             power_w = stop.tx_power_w if is_there else self._robot.max_tx_power_w
             yield from self._report_from(task, power_w, arrived_s, False)
@@ -404,8 +402,7 @@ class Patrol:
             yield from wait_until(sensors, busy_s)
         if is_first:
             self._lap_left_s = sensors.now
-        tour.advance(reached)
-        self._saved.arrived = False
+        self._advance(reached)
 
     def _report_from(
         self, task: Task, power_w: float, arrived_s: float, after_silence: bool
@@ -481,6 +478,10 @@ class Patrol:
         saved.rested = False
         saved.at, self._saved.arrived = stop.poi if reached and not stop.dock else "", True
 
+    def _advance(self, reached: bool) -> None:
+        self._saved.tour.advance(reached)
+        self._saved.arrived = False
+
     def _leave(self) -> None:
         self.work.abandon()
         if self._saved.at:
@@ -532,8 +533,7 @@ class Patrol:
         """Skip a stop from which even a full battery would not bring the robot back."""
         self._arrive(task, False)
         yield from self._give_up(task, 0.0)
-        self._saved.tour.advance(False)
-        self._saved.arrived = False
+        self._advance(False)
 
     def _keep_in_reach(self) -> Routine:
         saved, link, here = self._saved, self._scenario.link, self._sensors.pose.position
