@@ -77,9 +77,9 @@ class Workload:
             lap = self._lap(pois, length_m(pois), tx_power_w)
             if lap is None:
                 return "service_rate"
-            if max(lap.period_s, lap.busy_s + lap.reserve_s) > limit_s * stretch:
+            if max(lap.period_s, lap.busy_s + lap.contingency_s) > limit_s * stretch:
                 return "max_revisit_s" if limit_s < self.scenario.max_period_s else "max_period_s"
-            if lap.energy_j + lap.reserve_j > budget_j:
+            if lap.energy_j + lap.contingency_j > budget_j:
                 return "battery_wh" if budget_j < self.robot.energy_budget_j else "energy_budget_j"
             return None
 
@@ -106,7 +106,7 @@ class Workload:
             charge_s_per_j=docks
             / max((dock.charging_power_w for dock in self.scenario.docks), default=math.inf),
             manoeuvring_s=(pois + docks) * record["typical_stop_s"],
-            reserve_s=math.sqrt(sends) * record["one_reserve_s"],
+            contingency_s=math.sqrt(sends) * record["one_contingency_s"],
         )
         if cost_model.linear_form(record, sums)[1] > cost_model.MAX_LOAD:
             return None

@@ -246,18 +246,20 @@ class _Audit:
         self._onward_s = (
             self._retries_s + self._uploads_s + self._rests_s + np.roll(self._legs_s, -1)
         )
-        # Both with their reserves for retries.
+        # Both with their contingency for retries.
         self.waits_s = self._since_last(self._dwells_s + self._onward_s)
-        reserves_s = motion.reserve_s(self._scenario.link, 1) * self._since_last(self._sends) ** 0.5
-        self.waits_s += np.maximum(reserves_s - self._since_last(self._rests_s), 0.0)
+        contingencies_s = (
+            motion.contingency_s(self._scenario.link, 1) * self._since_last(self._sends) ** 0.5
+        )
+        self.waits_s += np.maximum(contingencies_s - self._since_last(self._rests_s), 0.0)
         self.waits_s /= team_size
         # From the end of the visit before, by any robot, to the end of this one.
         self._grown_for_s = self._since_last(self._onward_s + np.roll(self._dwells_s, -1))
         self._grown_for_s /= team_size
         self.peaks = self._peaks()
         self.delays_s, self.held_bytes = self._uploaded()
-        reserve_s = motion.reserve_s(self._scenario.link, int(self._sends.sum()))
-        self.needed_j = self._energy_j() + robot.stopped_power_w * reserve_s
+        contingency_s = motion.contingency_s(self._scenario.link, int(self._sends.sum()))
+        self.needed_j = self._energy_j() + robot.stopped_power_w * contingency_s
 
     def faults(self) -> Iterator[str]:
         scenario, count = self._scenario, len({poi.name for poi in self._pois.values()})
@@ -305,7 +307,7 @@ class _Audit:
         return peaks
 
     def _uploaded(self) -> tuple[Floats, float]:
-        """The delay of each stop's result, with a reserve for a retry, and the most bytes held."""
+        """The delay of each stop's result, with its contingency, and the most bytes held."""
         scenario, link, calls, clock_s = self._scenario, self._scenario.link, [], 0.0
         if not (self._problem.delivers and self._stops):
             return np.zeros(len(self.tour)), 0.0
@@ -324,7 +326,7 @@ class _Audit:
             calls.append(Call(clock_s, result_bytes, limit_s, from_s, upload_s, bytes_per_s))
             clock_s += stop.dwell_s + self._onward_s[order]
         delays_s, held_bytes = play_uploads(calls, self._period_s)
-        return np.array(delays_s) + motion.reserve_s(link, self._driven), held_bytes
+        return np.array(delays_s) + motion.contingency_s(link, self._driven), held_bytes
 
     def _worst(self, needs: Floats, limit_of: Callable[[Poi], float]) -> tuple[int, str] | None:
         """The stop that is furthest beyond its limit, and words for how many more POIs are."""

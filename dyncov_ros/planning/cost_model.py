@@ -48,7 +48,7 @@ class Sums(NamedTuple):
     limit_s: float = math.inf
     charge_s_per_j: float = 0.0
     manoeuvring_s: float = 0.0
-    reserve_s: float = 0.0
+    contingency_s: float = 0.0
     pois: int = 0
     heard: int = 0
     docked_s: float = 0.0
@@ -57,7 +57,7 @@ class Sums(NamedTuple):
 
 
 class Lap(NamedTuple):
-    """The expected lap: `busy_s` is its period without the rest. Reserves are for bad luck."""
+    """The expected lap: `busy_s` is its period without the rest. Contingency is for retries."""
 
     length_m: float
     driving_s: float
@@ -65,12 +65,12 @@ class Lap(NamedTuple):
     busy_s: float
     energy_j: float
     charge_s: float
-    reserve_s: float
-    reserve_j: float
+    contingency_s: float
+    contingency_j: float
 
 
 def robot_records(
-    scenario: Scenario, robots: Sequence[Robot], keeps_time_reserve: bool = True
+    scenario: Scenario, robots: Sequence[Robot], keeps_contingency: bool = True
 ) -> Records:
     """A record for each of `robots`, with the scenario's limits, as the functions here take it.
 
@@ -95,7 +95,7 @@ def robot_records(
             "sending_s": link.tx_duration_s,
             "retry_s": motion.retry_s(link),
             "retry_energy_share": motion.retry_energy_factor(scenario) - 1,
-            "one_reserve_s": motion.reserve_s(link, 1),
+            "one_contingency_s": motion.contingency_s(link, 1),
         }
         numbers = {
             "seconds_per_metre": 1 / speed_mps,
@@ -122,7 +122,7 @@ def robot_records(
             "intensive": scenario.mode == "intensive",
             "driven": driven,
             "docks": docks,
-            "keeps_time_reserve": keeps_time_reserve,
+            "keeps_contingency": keeps_contingency,
             "delivers": False,
             "has_bulk": False,
         }
@@ -183,7 +183,7 @@ def plus(robot: Any, sums: Sums, visit: Any, detour_m: float, sign: int) -> Sums
         min(sums.limit_s, visit["max_period_s"]),
         sums.charge_s_per_j + sign * visit["charge_s_per_j"],
         sums.manoeuvring_s + sign * robot["typical_stop_s"],
-        sums.reserve_s,
+        sums.contingency_s,
         sums.pois + sign * visit["poi"],
         sums.heard + sign * visit["heard"],
         sums.docked_s,
@@ -243,13 +243,17 @@ def as_driven(legs: Legs, robot: Any, visits: Records, tour: Any) -> Sums:
         serving_s = margin_s + load * period
         charge_s = ideal.charge_s_per_j * (driving_j + robot["stopped_power_w"] * serving_s)
         margin_s = max(margin_s - (ideal.load - load) * period, ideal.margin_s)
-        reserve_s = robot["one_reserve_s"] * math.sqrt(sends)
-        sums = _with(ideal, margin_s, sums.manoeuvring_s, reserve_s, max(docked_s - charge_s, 0.0))
+        contingency_s = robot["one_contingency_s"] * math.sqrt(sends)
+        sums = _with(
+            ideal, margin_s, sums.manoeuvring_s, contingency_s, max(docked_s - charge_s, 0.0)
+        )
     return sums
 
 
 @inlined
-def _with(sums: Sums, margin_s: float, moves_s: float, reserve_s: float, docked_s: float) -> Sums:
+def _with(
+    sums: Sums, margin_s: float, moves_s: float, contingency_s: float, docked_s: float
+) -> Sums:
     length_m, load, _, power_w, limit_s, s_per_j, _, _, pois, heard, _, barred, upload_j = sums
     return Sums(
         length_m,
@@ -259,7 +263,7 @@ def _with(sums: Sums, margin_s: float, moves_s: float, reserve_s: float, docked_
         limit_s,
         s_per_j,
         moves_s,
-        reserve_s,
+        contingency_s,
         pois,
         heard,
         docked_s,
@@ -316,7 +320,11 @@ def lap_at(robot: Any, sums: Sums, shortest_s: float, round_s: float) -> Lap:
     A robot that rests at a dock draws nothing from its battery, unless it has to share the slot.
     """
     driving_s, driving_j = _driving(robot, sums)
-    stopped_w, s_per_j, reserve_s = robot["stopped_power_w"], sums.charge_s_per_j, sums.reserve_s
+    stopped_w, s_per_j, contingency_s = (
+        robot["stopped_power_w"],
+        sums.charge_s_per_j,
+        sums.contingency_s,
+    )
     period, busy_s = max(shortest_s, robot["min_period_s"], round_s), shortest_s
     if period > shortest_s:
         serving_s = sums.margin_s + sums.load * period
@@ -329,18 +337,18 @@ def lap_at(robot: Any, sums: Sums, shortest_s: float, round_s: float) -> Lap:
         energy = driving_j + stopped_w * (period - driving_s - sums.docked_s)
         if s_per_j > 0:
             energy /= 1.0 + stopped_w * s_per_j
-    time_s, reserve_j = reserve_s * robot["keeps_time_reserve"], reserve_s * stopped_w
+    time_s, contingency_j = contingency_s * robot["keeps_contingency"], contingency_s * stopped_w
     return Lap(
-        sums.length_m, driving_s, period, busy_s, energy, energy * s_per_j, time_s, reserve_j
+        sums.length_m, driving_s, period, busy_s, energy, energy * s_per_j, time_s, contingency_j
     )
 
 
 @inlined
 def lateness(robot: Any, sums: Sums) -> float:
-    """Above 0 if the lap and its reserve pass the limit, in a form that is finite at any load."""
+    """Above 0 if the lap and its contingency pass the limit. It is finite at any load."""
     unloaded_s, load = linear_form(robot, sums)
     per_s = 1.0 / sums.limit_s
-    usable = 1.0 - sums.reserve_s * robot["keeps_time_reserve"] * per_s
+    usable = 1.0 - sums.contingency_s * robot["keeps_contingency"] * per_s
     return max(load * max(usable, 0.0) + unloaded_s * per_s - usable, load - MAX_LOAD)
 
 
@@ -348,9 +356,9 @@ def lateness(robot: Any, sums: Sums) -> float:
 def excess(robot: Any, sums: Sums, lap: Lap, late: float) -> float:
     """How far a cycle with this `lateness` is beyond its limits: 0 if, and only if, feasible."""
     if lap.period_s > lap.busy_s:
-        late = max(late, max(lap.period_s, lap.busy_s + lap.reserve_s) / sums.limit_s - 1.0)
+        late = max(late, max(lap.period_s, lap.busy_s + lap.contingency_s) / sums.limit_s - 1.0)
     total = late * (1.0 + late) if late > 0.0 else 0.0
-    needed_j = lap.energy_j + lap.reserve_j
+    needed_j = lap.energy_j + lap.contingency_j
     if needed_j > robot["budget_j"]:
         over = 2.0 * (needed_j - robot["budget_j"]) / (needed_j + robot["budget_j"])
         total += over * (1.0 + over)

@@ -18,8 +18,8 @@ SHARP_BEND_RAD = 0.2
 ACK_TIMEOUT_S = 1.0
 # A robot brakes no harder than this, even if it states no max_acceleration_mps2.
 _BRAKING_MPS2 = 0.8
-# The reserve covers this many standard deviations of the number of failed attempts in a lap.
-_RESERVE_DEVIATIONS = 2.5
+# The contingency covers this many standard deviations of the number of failed attempts in a lap.
+_CONTINGENCY_DEVIATIONS = 2.5
 
 
 def angle_between(one_rad: float, other_rad: float) -> float:
@@ -108,7 +108,7 @@ def retry_energy_factor(scenario: Scenario) -> float:
     return 1 + (1 - scenario.link.confidence) * 10 ** (scenario.mission.retry_step_db / 10)
 
 
-def reserve_s(link: Link, transmissions: int) -> float:
+def contingency_s(link: Link, transmissions: int) -> float:
     """The time that a lap keeps in hand for more retries than the average."""
     deviation = math.sqrt(transmissions * link.confidence * (1 - link.confidence))
-    return _RESERVE_DEVIATIONS * deviation * (ACK_TIMEOUT_S + link.tx_duration_s)
+    return _CONTINGENCY_DEVIATIONS * deviation * (ACK_TIMEOUT_S + link.tx_duration_s)

@@ -42,7 +42,7 @@ class Problem:
     """`places` are the POIs, the virtual POIs, and with `every_lap` the docks.
 
     The arrays follow that order. Places with equal `parts` have a way between them. Unless
-    `keeps_time_reserve`, the expected lap may take all of a revisit limit. With `team_sizes`, each
+    `keeps_contingency`, the expected lap may take all of a revisit limit. With `team_sizes`, each
     robot stands for so many that share its cycle, and `team_bars` has where any is barred from.
     `closed_pois` names those that the scenario has been stripped of.
     """
@@ -55,7 +55,7 @@ class Problem:
     needed_power_w: Floats
     channel: GainMap | None = None
     stations: tuple[str, ...] = ()
-    keeps_time_reserve: bool = True
+    keeps_contingency: bool = True
     closed_pois: tuple[str, ...] = ()
     team_sizes: tuple[int, ...] = ()
     team_bars: Bools | None = field(default=None, repr=False)
@@ -110,7 +110,7 @@ class Problem:
     @cached_property
     def robots(self) -> Records:
         """One record for each robot, with the scenario's limits, as kernels need it."""
-        robots = robot_records(self.scenario, self.scenario.robots, self.keeps_time_reserve)
+        robots = robot_records(self.scenario, self.scenario.robots, self.keeps_contingency)
         robots["team_size"] = self.team_sizes or 1
         robots["max_period_s"] *= robots["team_size"]
         robots["delivers"] = self.delivers

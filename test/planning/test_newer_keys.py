@@ -48,13 +48,13 @@ def test_a_driven_lap_adds_turns_ramps_overhead_sending_and_retries():
     assert (ideal.period_s, ideal.driven_period_s) == (40, cycle.period_s)
 
 
-def test_a_limit_must_leave_a_reserve_for_retries():
+def test_a_limit_must_leave_a_contingency_for_retries():
     problem = problem_of(pois_at(squares(1)), timing="driven")
     lap = lap_of(problem, 0, SQUARE[0])
-    assert lap.reserve_s == pytest.approx(motion.reserve_s(LINK, 4))
-    tight = problem.variant(max_period_s=lap.period_s + 0.9 * lap.reserve_s)
+    assert lap.contingency_s == pytest.approx(motion.contingency_s(LINK, 4))
+    tight = problem.variant(max_period_s=lap.period_s + 0.9 * lap.contingency_s)
     assert total_cost_j(tight, SQUARE) == math.inf
-    assert total_cost_j(dataclasses.replace(tight, keeps_time_reserve=False), SQUARE) < math.inf
+    assert total_cost_j(dataclasses.replace(tight, keeps_contingency=False), SQUARE) < math.inf
 
 
 def test_the_search_drives_the_way_round_that_the_yaws_favour():

@@ -111,12 +111,12 @@ def _lap_j(scenario, robot, stops, virtual):
         return math.inf
     ways = [(stops[i - 1].position, stop.position) for i, stop in enumerate(stops)]
     length_m = sum(math.dist(*way) for way in ways)
-    driving_s, sending_s, retries_s, reserve_s = length_m / robot.max_speed_mps, 0.0, 0.0, 0.0
+    driving_s, sending_s, retries_s, contingency_s = length_m / robot.max_speed_mps, 0.0, 0.0, 0.0
     radio_j = link.tx_duration_s * sum(power_w[name] for name in names)
     if driven:
         driving_s = sum(motion.legs_s(robot, ways, [getattr(s, "yaw_rad", None) for s in stops]))
         sending_s, retries_s = link.tx_duration_s, len(names) * motion.retry_s(link)
-        reserve_s = motion.reserve_s(link, len(names))
+        contingency_s = motion.contingency_s(link, len(names))
         radio_j *= motion.retry_energy_factor(scenario)
     dwells = [(0.0, 0.0, sending_s)] * len(virtual)
     for poi in pois:
@@ -132,9 +132,9 @@ def _lap_j(scenario, robot, stops, virtual):
         if dock:
             busy_s += max(energy_j / dock.charging_power_w, sending_s * (dock.name in names))
         period_s, last_s = max(busy_s, scenario.min_period_s), period_s
-        if max(busy_s + reserve_s, period_s) > min(1e7, *map(scenario.revisit_limit_s, pois)):
+        if max(busy_s + contingency_s, period_s) > min(1e7, *map(scenario.revisit_limit_s, pois)):
             return math.inf
     energy_j += 0.0 if dock else robot.waiting_power_w * (period_s - busy_s)
     most_j = min(robot.energy_budget_j, robot.usable_battery_j if dock else math.inf)
-    fits = energy_j + robot.stopped_power_w * reserve_s <= most_j
+    fits = energy_j + robot.stopped_power_w * contingency_s <= most_j
     return robot.weight * energy_j if fits else math.inf

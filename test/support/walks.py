@@ -109,7 +109,9 @@ def _drive(scenario, robot, walk):
             then, sent_then, rested_then = seen.get(place.name, (now, sent, rested))
             seen[place.name], dwell_s = (now, sent, rested), 0.0
             if place.name in limits:
-                spare_s = driven * motion.reserve_s(link, sent - sent_then) - (rested - rested_then)
+                spare_s = driven * motion.contingency_s(link, sent - sent_then) - (
+                    rested - rested_then
+                )
                 visits.append((place.name, now - then, max(spare_s, 0.0)))
                 rate, growth = place.service_rate_of(robot), place.growth_rate
                 backlog = growth * (now + place.visit_s - cleared.get(place.name, 0.0))
@@ -130,7 +132,7 @@ def _drive(scenario, robot, walk):
     radio_j = link.tx_duration_s * sum(powers_w[i] for i in senders)
     energy_j = radio_j * (motion.retry_energy_factor(scenario) if driven else 1)
     energy_j += motion.spent_j(robot, sum(legs_s), length_m, now - began - sum(legs_s))
-    spare_j = driven * robot.stopped_power_w * motion.reserve_s(link, len(senders))
+    spare_j = driven * robot.stopped_power_w * motion.contingency_s(link, len(senders))
     if energy_j + spare_j > robot.energy_budget_j:
         return []
     if any(gap + spare_s > limits[name] for name, gap, spare_s in visits):

@@ -106,7 +106,7 @@ def graph_of(problem: Problem, robot: int, scale: float, periods_s: Floats) -> G
     resting = np.median(periods_s[:poi_count]) <= limits["min_period_s"][0] > 0
     _charge_and_rest(problem, limits, stops, roots, (metre, second), resting)
     sends = limits["min_stops"] if problem.intensive else 1
-    limits["max_period_s"] -= limits["keeps_time_reserve"] * limits["one_reserve_s"] * sends**0.5
+    limits["max_period_s"] -= limits["keeps_contingency"] * limits["one_contingency_s"] * sends**0.5
     limits["max_period_s"] = np.maximum(limits["max_period_s"], 1e-9)
     limits["weight"] *= scale
     leg_m = np.sort(distances[:poi_count, :poi_count], axis=1)[:, :4].mean()

@@ -298,7 +298,7 @@ def _price(
         if poi < count:
             limit_s = visits[poi]["max_period_s"]
             yardstick_s = instance.yardsticks[poi] * limits["team_size"]
-            late_s = stop["revisit_s"] + stop["reserve_s"] - limit_s
+            late_s = stop["revisit_s"] + stop["contingency_s"] - limit_s
             if late_s > 0:
                 breach += late_s / limit_s * (1.0 + late_s / limit_s)
             late_s = max(late_s, stop["revisit_s"] - aim * yardstick_s)

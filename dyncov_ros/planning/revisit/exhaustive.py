@@ -366,7 +366,7 @@ def _close(
             score = 0.0
             for order in range(size):
                 stop, place = table.stops[order], table.route[order]
-                excess += stop["revisit_s"] + stop["reserve_s"] > visits[place]["max_period_s"]
+                excess += stop["revisit_s"] + stop["contingency_s"] > visits[place]["max_period_s"]
                 excess += stop["overdue_s"] > 0
                 score = max(score, stop["revisit_s"] / yardsticks[place])
             if excess == 0 and score <= best["score"] and lap.energy_j < best["energy_j"]:

@@ -110,13 +110,13 @@ class Descent:
     def capped(self, score: float) -> Problem:
         """The problem in which no plan has a higher score.
 
-        The score is about the expected laps, so this keeps no reserve within any revisit limit.
+        The score is about the expected laps, so this keeps no contingency within any revisit limit.
         """
         problem, scenario = self._problem, self._problem.scenario
         caps_s = np.clip(score * self._yardsticks, SLACK, limits_s(scenario))
         if has_unequal_limits(scenario):
-            return replace(with_limits(problem, caps_s), keeps_time_reserve=False)
-        return replace(problem.variant(max_period_s=float(caps_s[0])), keeps_time_reserve=False)
+            return replace(with_limits(problem, caps_s), keeps_contingency=False)
+        return replace(problem.variant(max_period_s=float(caps_s[0])), keeps_contingency=False)
 
 
 def least_worst_revisit(

@@ -51,7 +51,7 @@ _STOP = np.dtype(
     [
         *((key, "f8") for key in ("leg_s", "arrived_s", "dwell_s", "tx_w", "revisit_s")),
         # What the revisit keeps in hand for retries, beyond any rest within it.
-        ("reserve_s", "f8"),
+        ("contingency_s", "f8"),
         # The upload here: its pace, its start, its time beyond the dwell, and its bytes.
         *((key, "f8") for key in ("s_per_byte", "start_s", "upload_s", "urgent_bytes", "bytes")),
         ("content", "i8"),
@@ -180,10 +180,10 @@ def time_walk(
             change_s += abs(dwell_s - stop["dwell_s"])
             stop["dwell_s"], stop["revisit_s"] = dwell_s, clock_s - last["arrived_s"]
             if count > 0 and robot["driven"]:
-                reserve_s = robot["one_reserve_s"] * math.sqrt(sent - last["sent"])
-                stop["reserve_s"] = max(reserve_s - (rested_s - last["rested_s"]), 0.0)
+                contingency_s = robot["one_contingency_s"] * math.sqrt(sent - last["sent"])
+                stop["contingency_s"] = max(contingency_s - (rested_s - last["rested_s"]), 0.0)
             if last["fill_s"] < math.inf:
-                waited_s = (stop["revisit_s"] + stop["reserve_s"]) / robot["team_size"]
+                waited_s = (stop["revisit_s"] + stop["contingency_s"]) / robot["team_size"]
                 grown_s = waited_s - (last["left_s"] - last["arrived_s"]) + last["visit_s"]
                 stop["strain"] = grown_s / last["fill_s"]
                 stop["overdue_s"] = max(grown_s - last["fill_s"], 0.0)
@@ -235,7 +235,7 @@ def _add_up(
     for order in range(len(walk)):
         place, stop = place_of(walk[order]), table.stops[order]
         route[order], table.places[place]["visits"] = place, 0.0
-        stop["reserve_s"] = stop["strain"] = stop["overdue_s"] = 0.0
+        stop["contingency_s"] = stop["strain"] = stop["overdue_s"] = 0.0
         if robot["delivers"]:
             way = sending(robot, visits[place], table.rates, walk[order])
             stop["content"], stop["tx_w"], stop["s_per_byte"] = way
@@ -264,7 +264,7 @@ def _add_up(
         length_m += legs.distances[before, place]
         margin_s += visit["margin_s"]
         tx_w, sends = tx_w + stop["tx_w"], sends + (stop["tx_w"] > 0)
-    reserve_s = robot["one_reserve_s"] * math.sqrt(sends)
+    contingency_s = robot["one_contingency_s"] * math.sqrt(sends)
     return Sums(
         length_m,
         once.load,
@@ -273,7 +273,7 @@ def _add_up(
         math.inf,
         once.charge_s_per_j,
         manoeuvres_s,
-        reserve_s,
+        contingency_s,
         once.pois,
         once.heard,
         0.0,
@@ -331,7 +331,7 @@ def _note_delays(robot: Any, table: Timetable, route: Ints, period_s: float) -> 
             ahead = stop["queued_bytes"] + upload["urgent_bytes"] * (1 - notes["is_urgent"])
             done_s = upload["start_s"] + ahead * upload["s_per_byte"]
             stop["delay_s"] = done_s - stop["arrived_s"] + period_s * (stop["sent_at"] < order)
-        needed_s = stop["delay_s"] + robot["one_reserve_s"]
+        needed_s = stop["delay_s"] + robot["one_contingency_s"]
         stop["strain"] = max(stop["strain"], needed_s / notes["max_delay_s"])
         stop["overdue_s"] += max(needed_s - notes["max_delay_s"], 0.0)
 
@@ -347,7 +347,7 @@ def _standing(sums: Sums, load: float, margin_s: float, docked_s: float, upload_
         sums.limit_s,
         sums.charge_s_per_j,
         sums.manoeuvring_s,
-        sums.reserve_s,
+        sums.contingency_s,
         sums.pois,
         sums.heard,
         docked_s,

@@ -87,7 +87,7 @@ def _judged(
     strain = 0.0
     for order in range(len(walk)):
         stop, limit_s = table.stops[order], visits[table.route[order]]["max_period_s"]
-        for share in (stop["strain"], (stop["revisit_s"] + stop["reserve_s"]) / limit_s):
+        for share in (stop["strain"], (stop["revisit_s"] + stop["contingency_s"]) / limit_s):
             breach += share * max(share - 1.0, 0.0)
         strain = max(strain, stop["strain"])
     return breach, strain, lap.period_s, lap.energy_j

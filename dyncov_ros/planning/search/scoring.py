@@ -56,7 +56,7 @@ def sums_of(cycle: Any) -> Sums:
         cycle["limit_s"],
         cycle["charge_s_per_j"],
         cycle["manoeuvring_s"],
-        cycle["reserve_s"],
+        cycle["contingency_s"],
         cycle["pois"],
         cycle["heard"],
         cycle["docked_s"],
@@ -75,7 +75,7 @@ def is_moved(instance: Instance, robot: int, place: int) -> bool:
 def keep_sums(cycle: Any, sums: Sums) -> None:
     cycle["length_m"], cycle["load"], cycle["margin_s"], cycle["tx_power_w"] = sums[:4]
     cycle["limit_s"], cycle["charge_s_per_j"], cycle["manoeuvring_s"] = sums[4:7]
-    cycle["reserve_s"], cycle["pois"], cycle["heard"], cycle["docked_s"] = sums[7:11]
+    cycle["contingency_s"], cycle["pois"], cycle["heard"], cycle["docked_s"] = sums[7:11]
     cycle["barred"], cycle["changed"] = sums.barred, 1
 
 
