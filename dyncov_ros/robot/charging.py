@@ -16,6 +16,7 @@ from dyncov_ros.robot.docking import Docking, Host
 from dyncov_ros.robot.drive import Routine, SensorState
 from dyncov_ros.robot.itinerary import Itinerary
 from dyncov_ros.robot.range import Range
+from dyncov_ros.robot.spin_guard import NEXT_TURN
 from dyncov_ros.robot.transmitter import Transmitter, wait_until
 from dyncov_ros.scenario.poi import Dock
 from dyncov_ros.scenario.robot import JOULES_PER_WH
@@ -183,6 +184,7 @@ class Charging:
         was_low = state.low
         try:
             while True:
+                yield NEXT_TURN
                 yield from docking.confirm()
                 stay = self._stay = self._foresee(index, until_s, calls)
                 from_s, end_s = self._window(stay) if stay else _NEVER
@@ -338,7 +340,7 @@ class Charging:
         elif start_s <= stay.arrive_s + 0.01:
             yield from self._unless_rebooked(docking.attach(stay.dock))
             if self._sensors.now == now and not docking.dock:
-                # It was seen to be taken, and another look at the same moment shows the same.
+                # The dock was seen from here to be taken, so the robot waits here for its next try.
                 retry_s = docking.retry_s.get(stay.dock.name, now)
                 self._host.enter(Activity.WAITING_FOR_DOCK)
                 yield from wait_until(self._sensors, min(retry_s, now + _POLL_S))

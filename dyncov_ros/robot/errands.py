@@ -11,6 +11,7 @@ from dyncov_ros.protocol.timeline import Timeline
 from dyncov_ros.robot.charging import Charging
 from dyncov_ros.robot.docking import Docking
 from dyncov_ros.robot.drive import Attempt, Routine, SensorState
+from dyncov_ros.robot.shift import Shift
 
 # Each report names these, so that the station learns of them however many reports are lost.
 _IDS_KEPT = 8
@@ -35,9 +36,6 @@ class Host(Protocol):
 
     def drive_to(self, goal: Point, yaw: float | None = None, brief: bool = False) -> Attempt: ...
 
-    def has_time_until(self, time_s: float, place: Point) -> bool:
-        """Whether the working hours let the robot be busy at that place until then."""
-
     def call_in_at(self, task: Task, is_new: bool) -> Attempt:
         """Visit a place off the cycle at which the robot stands, and return whether that worked."""
 
@@ -51,11 +49,12 @@ class Errands:
         timeline: Timeline,
         docking: Docking,
         charging: Charging,
+        shift: Shift,
         sensors: SensorState,
         host: Host,
     ) -> None:
         self.state, self._timeline, self._sensors = state, timeline, sensors
-        self._docking, self._charging, self._host = docking, charging, host
+        self._docking, self._charging, self._shift, self._host = docking, charging, shift, host
         self._look_s = -math.inf
         self.current: Errand | None = None
 
@@ -103,7 +102,7 @@ class Errands:
     def _can_do(self, task: Task) -> bool:
         place = task.stop.position
         (call,) = self._timeline.follow(self._sensors.pose.position, self._sensors.now, [task])
-        return self._charging.can_afford(place) and self._host.has_time_until(call.leave_s, place)
+        return self._charging.can_afford(place) and self._shift.has_time_until(call.leave_s, place)
 
     def _do(self, errand: Errand) -> Attempt:
         stop, here = errand.task.stop, self._sensors.pose.position

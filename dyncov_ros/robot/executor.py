@@ -28,6 +28,7 @@ from dyncov_ros.robot.dialogue import Dialogue
 from dyncov_ros.robot.drive import Drive, SensorState
 from dyncov_ros.robot.logbook import Logbook
 from dyncov_ros.robot.patrol import Patrol, SavedState
+from dyncov_ros.robot.spin_guard import guarded
 from dyncov_ros.robot.transmitter import Transmitter
 from dyncov_ros.robot.work import Work
 from dyncov_ros.scenario.closure import Polygon
@@ -180,7 +181,14 @@ class Executor(Agent):
         self._quiet_s = _QUIET_LIMITS * saved.tour.orders.longest_limit_s
         parts = (self._sensors, self._drive, self._radio, self._tell, self._dock_approach_m)
         self._patrol = Patrol(self._scenario, self._robot, saved, *parts, self._open_travel)
-        self._routine = self._patrol.stand_by(Activity.NO_POSE)
+        self._start_routine()
+
+    def _start_routine(self) -> None:
+        reason, tour = self._standby_reason, self._saved.tour
+        routine = self._patrol.stand_by(reason) if reason else self._patrol.run()
+        self._routine = guarded(
+            routine, self._sensors, self._robot.name, lambda: len(tour.orders.tasks)
+        )
 
     def _act(self, now: float, inbox: Sequence[Envelope]) -> None:
         sensors, patrol, docking = self._sensors, self._patrol, self._patrol.docking
@@ -201,7 +209,7 @@ class Executor(Agent):
         if reason != self._standby_reason or self._rerouted or patrol.charging.must_turn_back():
             self._routine.close()
             self._standby_reason, self._rerouted = reason, False
-            self._routine = patrol.stand_by(reason) if reason else patrol.run()
+            self._start_routine()
         self.wake_at = next(self._routine)
         has_news = self._news != self._reported and not self._is_mute
         if has_news and now < self._next_news_s:
@@ -216,7 +224,7 @@ class Executor(Agent):
             self._radio.beacon_soon()
             self._radio.beacon()
         self._announce()
-        self._wake_by(patrol.next_closing_s)
+        self._wake_by(patrol.detours.next_change_s)
         self._wake_by(self._radio.keep_up(self._longest_silence_s()))
         progress = (patrol.activity, self._saved.tour.index, self._drive.corners_passed)
         if progress != self._told and (sensors.pose_s > -math.inf or self._is_placed):

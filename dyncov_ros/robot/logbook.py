@@ -96,6 +96,13 @@ class Logbook:
             self.unsent, self.latest = self.latest, []
         return (self.oldest, len(self._at_station)) > before
 
+    def to_wall_s(self, time_s: float) -> float:
+        """What the station's wall clock reads when the robot's clock reads `time_s`."""
+        return time_s + (self.clock_offset_s + self.wall_offset_s)
+
+    def from_wall_s(self, wall_s: float) -> float:
+        return wall_s - (self.clock_offset_s + self.wall_offset_s)
+
     def set_clock(self, sent_s: float, station_s: float, received_s: float) -> bool:
         """Follow the station's clock, which read `station_s` between the two local times.
 

@@ -10,8 +10,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
 
-import numpy as np
-
 from dyncov_ros.arrays import Point
 from dyncov_ros.protocol.activity import ON_LAP, Activity, may_follow
 from dyncov_ros.protocol.agent import Topic
@@ -29,6 +27,7 @@ from dyncov_ros.protocol.messages import (
 )
 from dyncov_ros.protocol.timeline import Timeline
 from dyncov_ros.robot.charging import Charging
+from dyncov_ros.robot.detours import Detours
 from dyncov_ros.robot.docking import Docking, DockingState
 from dyncov_ros.robot.drive import Attempt, Drive, Routine, Send, SensorState
 from dyncov_ros.robot.errands import Errands, ErrandState
@@ -37,13 +36,12 @@ from dyncov_ros.robot.keep_out import KeepOut, SiteRules
 from dyncov_ros.robot.lap_meter import LapMeter, PaceFit
 from dyncov_ros.robot.link_search import LinkSearch
 from dyncov_ros.robot.logbook import Logbook
+from dyncov_ros.robot.shift import Shift
+from dyncov_ros.robot.spin_guard import NEXT_TURN
 from dyncov_ros.robot.transmitter import Transmitter, wait_until
 from dyncov_ros.robot.work import Work, WorkState
-from dyncov_ros.scenario.closure import Polygon
 from dyncov_ros.scenario.robot import Robot
 from dyncov_ros.scenario.scenario import Scenario
-from dyncov_ros.site.closures import with_closed
-from dyncov_ros.site.polygons import gaps_to
 from dyncov_ros.site.travel import Travel
 
 _log = logging.getLogger(__name__)
@@ -51,12 +49,6 @@ _log = logging.getLogger(__name__)
 SHORTEST_LAP_S = 2.0
 # A robot promises its next call this much later than it expects it.
 _PROMISE_MARGIN = 1.1
-# Decisions for each task that may take no time.
-_MOST_TURNS = 8
-# A robot whose docks are all shut off stops work with this share of its usable battery left.
-_KEPT_WITHOUT_DOCK = 0.3
-# It means to be at its dock this long before closing, which is what docking may take.
-_HOME_EARLY_S = 30.0
 
 
 @dataclass
@@ -101,7 +93,6 @@ class Patrol:
         self._scenario, self._robot, self._saved = scenario, robot, saved
         self._sensors, self._drive, self._radio, self._tell = sensors, drive, radio, tell
         self.meter = LapMeter(robot, saved.pace)
-        self._open_travel = open_travel
         self.keep_out = KeepOut(scenario, saved.site_rules)
         self.timeline = saved.tour.timeline = timeline = Timeline(robot, drive.travel)
         self.docking = Docking(
@@ -111,18 +102,28 @@ class Patrol:
             scenario, robot, saved.work, saved.logbook, sensors, radio, tell, self.note_event
         )
         self.charging = Charging(scenario, timeline, saved.tour, self.docking, sensors, radio, self)
-        self._avoided: tuple[Polygon, ...] = ()
-        self.errands = Errands(saved.errands, timeline, self.docking, self.charging, sensors, self)
+        self._shift = Shift(self.keep_out, saved.logbook, sensors, self.charging)
+        self.detours = Detours(
+            scenario,
+            self.keep_out,
+            saved.logbook,
+            sensors,
+            drive,
+            timeline,
+            self.charging,
+            open_travel,
+        )
+        self.errands = Errands(
+            saved.errands, timeline, self.docking, self.charging, self._shift, sensors, self
+        )
         self.activity = Activity.NO_POSE
         self.moving = self.must_confirm = False
         self._was_held_up = False
-        self._opening_s: float | None = None
         self._measured_s = self._lap_left_s = -math.inf
 
     @property
     def is_off_hours(self) -> bool:
-        now = self._sensors.now
-        return self._opening_s is not None or self._hours_s(now)[0] > now
+        return self._shift.is_off
 
     def enter(self, activity: Activity) -> None:
         if not may_follow(self.activity, activity):
@@ -168,14 +169,11 @@ class Patrol:
             yield from wait_until(sensors, sensors.now + self._scenario.link.tx_duration_s)
             self._radio.call(tour.last_served or "", self._robot.max_tx_power_w, None, False, True)
             yield from self._radio.await_answer(to_the_end=True)
-        began_s, turns = sensors.now, 0
         while True:
-            began_s, turns = sensors.now, turns + 1 if sensors.now == began_s else 0
-            if turns > _MOST_TURNS * (len(tour.orders.tasks) + 1):
-                # A loop that never yields would leave the base with its last command.
-                _log.error("%s cannot decide what to do, and waits", self._robot.name)
-                yield from wait_until(sensors, sensors.now + SHORTEST_LAP_S)
-            elif (opening_s := self._next_opening_s()) is not None:
+            yield NEXT_TURN
+            is_resting = tour.begins_lap and not saved.rested
+            set_off_s = max(sensors.now, saved.rests_until_s) if is_resting else sensors.now
+            if (opening_s := self._shift.next_opening_s(tour, set_off_s)) is not None:
                 yield from self._spend_off_hours(opening_s)
             elif saved.docking.low and not tour.task.stop.dock:
                 yield from self._recharge()
@@ -184,10 +182,10 @@ class Patrol:
                 tour.rejoin(sensors.pose.position, sensors.now)
             elif tour.begins_lap and not (saved.arrived or saved.rested):
                 yield from self._take_break()
-            elif self._awaits_dock():
+            elif self.detours.must_await_dock(self.docking.gauge):
                 self.enter(Activity.WAITING_FOR_DOCK)
                 yield from wait_until(sensors, math.inf)
-            elif not self._has_way_to(tour.task.stop.position):
+            elif not self.detours.can_reach(tour.task.stop.position):
                 yield from self._pass_closed()
             elif self.charging.can_afford_next():
                 yield from self._call_at(tour.task)
@@ -196,35 +194,11 @@ class Patrol:
                 yield from self._pass_over(tour.task)
 
     def must_break_off(self) -> bool:
-        """Whether closures or errands call for another routine. Work in hand is finished first."""
-        sensors, logbook, keep_out = self._sensors, self._saved.logbook, self.keep_out
-        keep_out.review(sensors.now + logbook.clock_offset_s + logbook.wall_offset_s)
-        if keep_out.closed != self._avoided:
-            here = np.array([sensors.pose.position])
-            is_inside = any(gaps_to(polygon, here)[0] <= 0 for polygon in keep_out.closed)
-            if is_inside or not self.work.is_busy:
-                self._avoided = keep_out.closed
-                return True
-        opening_s = self._opening_s or math.inf
-        if opening_s < math.inf and abs(self._hours_s(opening_s)[0] - opening_s) > _HOME_EARLY_S:
-            # The station's clock has been put right.
+        """Whether closures, working hours or errands call for another routine."""
+        if self.detours.take_up_changes(self.work.is_busy) or self._shift.opening_has_moved:
             return True
         is_free = self._saved.mode is Mode.RUN and not self.work.is_busy
         return is_free and self.errands.must_break_off()
-
-    @property
-    def next_closing_s(self) -> float:
-        """When a closure next begins or ends, on the robot's clock."""
-        logbook = self._saved.logbook
-        return self.keep_out.until_s - logbook.clock_offset_s - logbook.wall_offset_s
-
-    def has_time_until(self, time_s: float, place: Point) -> bool:
-        now = self._sensors.now
-        opening_s, closing_s = self._hours_s(now)
-        if closing_s == math.inf:
-            return opening_s <= now + SHORTEST_LAP_S
-        home_s = _PROMISE_MARGIN * self.charging.way_home_s(place)
-        return opening_s <= now + SHORTEST_LAP_S and time_s + home_s <= closing_s
 
     def call_in_at(self, task: Task, is_new: bool) -> Attempt:
         sensors, saved, stop, began_s = self._sensors, self._saved, task.stop, self._sensors.now
@@ -295,10 +269,7 @@ class Patrol:
     def _first_things(self) -> Routine:
         """Get out of what is closed, and do any errands."""
         sensors, saved = self._sensors, self._saved
-        if set(self._avoided) != set(self.timeline.travel.closed):
-            # Finding the ways anew may take seconds, so the robot is brought to a stand first.
-            yield sensors.now
-            self._find_ways_anew()
+        yield from self.detours.find_ways()
         towards = saved.tour.task.stop.position if saved.tour.orders.tasks else None
         way = self.timeline.travel.way_out(sensors.pose.position, towards)
         if len(way) > 1:
@@ -313,36 +284,14 @@ class Patrol:
                 self.meter.abandon_lap()
                 saved.tour.rejoin(sensors.pose.position, sensors.now)
 
-    def _find_ways_anew(self) -> None:
-        travel = with_closed(self._open_travel, self._avoided)
-        self._drive.use(travel)
-        self.timeline.use(travel)
-        docks = self._scenario.docks
-        self.charging.range.shut_off = [d.name for d in docks if not self._has_way_to(d.position)]
-        self.charging.range.rule_out(())
-        self.charging.adopt()
-
     def _pass_closed(self) -> Routine:
         """The plan that leaves out what is closed has yet to arrive."""
         tour = self._saved.tour
         self._advance(False)
-        if not any(t.stop.is_poi and self._has_way_to(t.stop.position) for t in tour.orders.tasks):
+        if not any(
+            t.stop.is_poi and self.detours.can_reach(t.stop.position) for t in tour.orders.tasks
+        ):
             yield from self.charging.pause(None, self._sensors.now + LONGEST_BEACON_INTERVAL_S)
-
-    def _awaits_dock(self) -> bool:
-        """Whether all its docks are shut off, and it must keep the rest for when one opens."""
-        own, here = self.charging.range, self._sensors.pose.position
-        if not (own.binds and own.shut_off) or any(d.name not in own.shut_off for d in own.docks):
-            return False
-        timeline, gauge = Timeline(self._robot, self._open_travel), self.docking.gauge
-        way_j = min(timeline.leg(here, dock.position).joules for dock in own.docks)
-        # It may have to stand for a long time.
-        kept_j = gauge.drain * way_j + _KEPT_WITHOUT_DOCK * self._robot.usable_battery_j
-        return gauge.above_reserve_j < kept_j
-
-    def _has_way_to(self, place: Point) -> bool:
-        timeline, here = self.timeline, self._sensors.pose.position
-        return not timeline.travel.closed or timeline.leg(here, place).possible
 
     def _call_at(self, task: Task) -> Routine:
         sensors, saved, tour, stop = self._sensors, self._saved, self._saved.tour, task.stop
@@ -496,10 +445,8 @@ class Patrol:
             yield from wait_until(sensors, busy_s)
             return
         start_s = max(began_s + task.visit_s, sensors.now)
-        before, full_s = (
-            tour.backlogs[stop.poi],
-            min(start_s + self.work.room_s(task), self._home_by_s(stop.position)),
-        )
+        before = tour.backlogs[stop.poi]
+        full_s = min(start_s + self.work.room_s(task), self._shift.home_by_s(stop.position))
         end_s = tour.service_end(
             start_s - task.visit_s, self._robot.stability_margin, self.meter.lap_s
         )
@@ -542,7 +489,7 @@ class Patrol:
             return
         # A good signal with no answer is the station's trouble, which no drive would mend.
         is_due = saved.link_search.is_due(saved.tour.orders, here, link)
-        is_due &= self.has_time_until(self._sensors.now + saved.tour.orders.period_s, here)
+        is_due &= self._shift.has_time_until(self._sensors.now + saved.tour.orders.period_s, here)
         if is_due and not self._radio.evidence.signal_without_answer:
             saved.tour.is_out_of_place = saved.tour.has_timetable
             yield from self.seek_link()
@@ -591,42 +538,11 @@ class Patrol:
         yield from self.charging.pause(tour.index)
         tour.rejoin(self._sensors.pose.position, self._sensors.now)
 
-    def _hours_s(self, time_s: float) -> tuple[float, float]:
-        """The working hours that hold then, or else the next, on the robot's clock."""
-        offset_s = self._saved.logbook.clock_offset_s + self._saved.logbook.wall_offset_s
-        opening_s, closing_s = self.keep_out.hours.interval_from(time_s + offset_s)
-        return opening_s - offset_s, closing_s - offset_s
-
-    def _home_by_s(self, place: Point) -> float:
-        """When to leave `place` so as to be on a dock by closing."""
-        closing_s = self._hours_s(self._sensors.now)[1]
-        if closing_s == math.inf:
-            return closing_s
-        home_s = _PROMISE_MARGIN * self.charging.way_home_s(place)
-        return closing_s - home_s - _HOME_EARLY_S * bool(home_s)
-
-    def _next_opening_s(self) -> float | None:
-        """When work resumes, if the robot cannot serve another POI and be home by closing."""
-        if self._scenario.hours.always:
-            return None
-        saved, tour, now = self._saved, self._saved.tour, self._sensors.now
-        opening_s, closing_s = self._hours_s(now)
-        if opening_s > now + SHORTEST_LAP_S:
-            return opening_s
-        start_s = max(now, saved.rests_until_s) if tour.begins_lap and not saved.rested else now
-        calls = tour.calls(self._sensors.pose.position, start_s)
-        call = next(call for call in calls if call.task.stop.is_poi)
-        is_in_time = call.leave_s <= self._home_by_s(call.task.stop.position)
-        return None if is_in_time else self._hours_s(closing_s + SHORTEST_LAP_S)[0]
-
     def _spend_off_hours(self, opening_s: float) -> Routine:
         saved, tour = self._saved, self._saved.tour
         self.meter.abandon_lap()
-        self._opening_s, saved.docking.booking = opening_s, Booking()
-        try:
-            yield from self.charging.pause(None, opening_s)
-        finally:
-            self._opening_s = None
+        saved.docking.booking = Booking()
+        yield from self._shift.rest_until(opening_s)
         tour.reopen(self._sensors.pose.position, self._sensors.now)
         saved.arrived, saved.rested, saved.rests_until_s = False, False, 0.0
 

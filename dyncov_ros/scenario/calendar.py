@@ -129,20 +129,9 @@ class Timetable:
             self._known = (time_s, min(interval[1], clock_ends_s), interval)
         return interval
 
-    def next_start(self, time_s: float) -> float:
-        """When an interval next begins, after `time_s`."""
-        start_s, end_s = self.interval_from(time_s)
-        if start_s > time_s:
-            return start_s
-        return self.interval_from(end_s)[0] if end_s < math.inf else end_s
-
     def next_end(self, time_s: float) -> float:
         """When an interval next ends, after `time_s`."""
         return self.interval_from(time_s)[1]
-
-    def next_change(self, time_s: float) -> float:
-        start_s, end_s = self.interval_from(time_s)
-        return start_s if start_s > time_s else end_s
 
     def between(self, from_s: float, until_s: float) -> list[Interval]:
         """The intervals between two finite times, cut to them."""
@@ -152,9 +141,6 @@ class Timetable:
         intervals = [first] if first[1] >= until_s else self._intervals(from_s)
         begun = itertools.takewhile(lambda interval: interval[0] < until_s, intervals)
         return [(max(start_s, from_s), min(end_s, until_s)) for start_s, end_s in begun]
-
-    def seconds_between(self, from_s: float, until_s: float) -> float:
-        return sum(end_s - start_s for start_s, end_s in self.between(from_s, until_s))
 
     def _intervals(self, time_s: float) -> Iterator[Interval]:
         """All that end after `time_s`, in order."""

@@ -7,6 +7,8 @@ from support.mission import Bench, envelope, scenario
 
 from dyncov_ros.protocol.agent import Severity, Topic
 from dyncov_ros.protocol.messages import MeasuredBacklog, Mode, Pose, Velocity
+from dyncov_ros.robot.charging import Charging
+from dyncov_ros.robot.patrol import Patrol
 
 
 def driving(bench):
@@ -201,3 +203,23 @@ def test_a_clock_that_jumps_ahead_does_not_freeze_the_stations_account():
     bench.run(2)
     assert bench.station.accounts["p2"].visits == 1
     assert bench.station.accounts["p2"].current.time_s <= bench.now
+
+
+@pytest.mark.parametrize(("loop", "step"), [(Patrol, "_call_at"), (Charging, "_wait")])
+def test_a_loop_that_takes_no_time_is_held_and_then_goes_on(loop, step, monkeypatch, caplog):
+    bench = Bench(replace(scenario(), min_period_s=300.0))
+    spun_s = []
+
+    def spin(self, *_):
+        spun_s.append(self._sensors.now)
+        assert len(spun_s) < 1000
+        return iter(())
+
+    with monkeypatch.context() as patch:
+        patch.setattr(loop, step, spin)
+        bench.run(300, until=lambda: len(set(spun_s)) == 2)
+    assert spun_s[-1] - spun_s[0] == pytest.approx(2.0, abs=0.11)
+    assert caplog.messages == ["r1 cannot decide what to do, and waits"] * 2
+    visits = len(bench.visited())
+    bench.run(300, until=lambda: len(bench.visited()) > visits)
+    assert bench.visited()[visits:] == ["p0"]

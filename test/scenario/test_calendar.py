@@ -32,7 +32,8 @@ def test_a_night_is_as_long_as_the_clocks_make_it(start, second_night_h):
     end = 26 + second_night_h
 
     assert hours(nights.between(0, 65 * HOUR)) == [(2, 12), (26, end), (end + 14, end + 24)]
-    assert (nights.next_start(2 * HOUR), nights.next_end(2 * HOUR)) == (26 * HOUR, 12 * HOUR)
+    assert nights.next_end(2 * HOUR) == 12 * HOUR
+    assert nights.interval_from(12 * HOUR) == (26 * HOUR, end * HOUR)
     assert [nights.holds(h * HOUR) for h in (0, 2, 12)] == [False, True, False]
 
 
@@ -41,14 +42,14 @@ def test_days_name_the_start_and_touching_spans_are_one():
     work = calendar.timetable(["Mon-Fri 20:00-06:00", "Sat,Sun 00:00-24:00"])
 
     assert hours(work.between(0, 100 * HOUR)) == [(8, 60), (80, 90)]
-    assert calendar.label(work.next_change(9 * HOUR)) == "Mon 00:00"
+    assert calendar.label(work.next_end(9 * HOUR)) == "Mon 00:00"
 
 
 def test_a_date_holds_once():
     works = Calendar.of("UTC", "2027-01-08").timetable(["2027-01-09 22:00\u201302:00"])
 
     assert hours(works.between(0, 1e8)) == [(46, 50)]
-    assert works.next_start(46 * HOUR) == works.next_change(50 * HOUR) == math.inf
+    assert works.interval_from(50 * HOUR) == (math.inf, math.inf)
 
 
 @pytest.mark.parametrize(
@@ -58,7 +59,7 @@ def test_always(spans):
     always = Calendar().timetable(spans)
 
     assert always.always
-    assert always.next_end(5.0) == always.next_start(5.0) == math.inf
+    assert always.next_end(5.0) == math.inf
     assert always.between(3, 9) == [(3, 9)]
 
 
@@ -101,10 +102,10 @@ def test_spans_follow_the_latest_time_that_the_clocks_have_shown(change, spans):
             for back in range((b - a) % 48 or 48)
         )
         assert timetable.holds(time_s) == timetable.holds(time_s + 1799.5) == expected
-        if (change_s := timetable.next_change(time_s)) < math.inf:
+        if (change_s := timetable.interval_from(time_s)[expected]) < math.inf:
             assert timetable.holds(change_s - 1) == expected != timetable.holds(change_s)
         held_s += 1800 * expected
-    assert timetable.seconds_between(0, 96 * HOUR) == held_s
+    assert sum(end_s - start_s for start_s, end_s in timetable.between(0, 96 * HOUR)) == held_s
 
 
 @pytest.mark.parametrize(
