@@ -24,7 +24,7 @@ def squash(text: str) -> str:
 
 
 @lru_cache(maxsize=4096)
-def _spellings(header: str) -> tuple[str, str]:
+def _squashed(header: str) -> tuple[str, str]:
     """A header squashed, without and with what it has in brackets."""
     return squash(_BRACKETED.sub("", header)), squash(header)
 
@@ -40,12 +40,18 @@ def _last_fields(header: str) -> tuple[str, ...]:
     return (parent + leaf, leaf) if is_telling else (parent + leaf,)
 
 
+def spellings(header: str) -> tuple[str, ...]:
+    """What a header may be known by, the fullest first."""
+    return _squashed(header)[0], *_last_fields(header)
+
+
 @dataclass(frozen=True)
 class Column:
     """A column to look for.
 
     `aliases` are its squashed headers, best first, unless the user gave a `header`, which may be a
-    number from 1. `units` are factors to the unit that we use, which comes first.
+    number from 1. Failing those, `loose` has patterns of headers, best first. `units` are factors
+    to the unit that we use, which comes first.
     """
 
     name: str
@@ -54,6 +60,7 @@ class Column:
     header: str | None = None
     is_rate: bool = False
     is_number: bool = True
+    loose: Sequence[str] = ()
 
     def named(self, header: str | None) -> "Column":
         """This column under the header that the user gave, if any."""
@@ -65,19 +72,20 @@ class Column:
         number = re.fullmatch("[1-9][0-9]{0,5}", (self.header or "").strip())
         return int(number[0]) - 1 if number else None
 
-    def rank(self, header: str) -> int | None:
+    def rank(self, header: str, loosely: bool = True) -> int | None:
         """How well a header fits, the lowest being best; None if it is another column's."""
         if self.header is None:
             if header == self.name and "_" in header:
                 return -1
-            for depth, spelling in enumerate((_spellings(header)[0], *_last_fields(header))):
+            for depth, spelling in enumerate(spellings(header)):
                 if spelling in self._known:
                     return self._known[spelling][0] + depth * len(self.aliases)
-            return None
+            patterns = enumerate(self.loose if loosely else (), 3 * len(self.aliases))
+            return next((at for at, p in patterns if re.fullmatch(p, _squashed(header)[0])), None)
         if header == self.header.strip():
             return 0
-        wanted = _spellings(self.header)[1] if self.place is None else ""
-        return 1 if wanted and wanted in _spellings(header) else None
+        wanted = _squashed(self.header)[1] if self.place is None else ""
+        return 1 if wanted and wanted in _squashed(header) else None
 
     def unit_in(self, header: str) -> str:
         """The unit that a header states, as in `X (km)` or `x_km`; empty if there is none."""
@@ -87,8 +95,7 @@ class Column:
         for word in reversed(re.findall(r"[\w°%]+", remark)):
             if word in self.units or word in _OTHER_UNITS:
                 return word
-        spellings = (_spellings(header)[0], *_last_fields(header))
-        return next((self._known[each][1] for each in spellings if each in self._known), "")
+        return next((self._known[each][1] for each in spellings(header) if each in self._known), "")
 
     def factor(self, unit: str) -> float | None:
         """What to multiply a value in this unit by; None if the unit does not suit."""
@@ -127,8 +134,16 @@ _RADIANS = {"rad": 1.0, "radians": 1.0} | dict.fromkeys(
     ("°", "deg", "degree", "degrees"), math.pi / 180
 )
 
-X = Column("x", ["x", "posx", "positionx", "xpos", "xposition", "east", "easting"], _LENGTHS)
-Y = Column("y", ["y", "posy", "positiony", "ypos", "yposition", "north", "northing"], _LENGTHS)
+_OF_PLACE = "(robot|pose|map|world|global|loc|location|coord|coordinate|gt|true|goal|target)"
+X, Y = (
+    Column(
+        axis,
+        [axis, f"pos{axis}", f"position{axis}", f"{axis}pos", f"{axis}position", way, f"{way}ing"],
+        _LENGTHS,
+        loose=[f"{_OF_PLACE}{axis}m?|{axis}{_OF_PLACE}m?|{way[0]}coord"],
+    )
+    for axis, way in (("x", "east"), ("y", "north"))
+)
 LATITUDE = Column(
     "latitude", ["latitude", "lat", "currentlatitude", "gpslatitude", "gpslat"], _ANGLES | _NORTH
 )
@@ -146,6 +161,7 @@ RSSI = Column(
         *("rxrssi", "rssilevel", "rxlevel", "rsrp"),
     ],
     {"dbm": 1.0, "db": 1.0},
+    loose=["(wifi|wlan|ble|lora|avg|mean|median)rssi?(dbm)?|rssi?(value|avg|mean|median)(dbm)?"],
 )
 TIME = Column(
     "timestamp",
@@ -191,7 +207,12 @@ MAX_REVISIT = Column("max_revisit_s", ["maxrevisit", "maxrevisittime", "revisitl
 MAX_DELAY = Column("max_delay_s", ["maxdelay"], _SECONDS)
 MAX_BACKLOG = Column("max_backlog", ["maxbacklog"])
 ACTIONS = Column("actions", ["actions", "action"], is_number=False)
-DOCK = Column("dock", ["dock", "isdock", "ischarger", "charger"], is_number=False)
+DOCK = Column(
+    "dock",
+    ["dock", "isdock", "ischarger", "charger"],
+    is_number=False,
+    loose=["(is)?(charging|docking)(station|point|dock)"],
+)
 VIRTUAL = Column("virtual", ["virtual"], is_number=False)
 YAW = Column(
     "yaw_rad",
@@ -203,7 +224,9 @@ _TURNS = ("q", "quat", "quaternion", "orientation", "orient", "ori", "o", "rotat
 QUATERNION = tuple(
     Column(
         f"q{axis}",
-        [*(word + axis for word in _TURNS), *(axis + word for word in _TURNS[:-1]), *bare],
+        [*(word + axis for word in _TURNS), *(axis + word for word in _TURNS[:-1])],
+        loose=[f".*(q|quat|rot|orientation|ang|att){axis}", *bare],
     )
-    for axis, bare in (("w", ["w"]), ("x", []), ("y", []), ("z", ["z"]))
+    # pandas calls a second z `z.1`.
+    for axis, bare in (("w", ["w"]), ("x", []), ("y", []), ("z", ["z1", "z"]))
 )

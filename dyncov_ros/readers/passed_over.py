@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from dyncov_ros.arrays import Floats
-from dyncov_ros.readers.columns import squash
+from dyncov_ros.readers.columns import spellings
 from dyncov_ros.readers.table import Table, is_blank
 from dyncov_ros.wording import listed, quoted
 
@@ -32,10 +32,13 @@ class Hint:
     effect: str
     spread: float | None = None
 
+    def is_about(self, header: str) -> bool:
+        whole, *ends = spellings(header)
+        # The level in `battery.level` is no floor.
+        return any(re.fullmatch(self.headers, each) for each in {whole, *set(ends) - {"level"}})
+
     def columns(self, table: Table) -> Iterator[tuple[str, list[str]]]:
-        for header, cells in table.unread.items():
-            if re.fullmatch(self.headers, squash(header)):
-                yield header, cells
+        return (column for column in table.unread.items() if self.is_about(column[0]))
 
     def values(self, cells: Sequence[str]) -> Floats:
         """Numbers to compare: NaN for a blank, and a code for each text where any change counts."""
@@ -62,10 +65,13 @@ class Hint:
 
 # Its rows can be chosen by `level`, so the table's reader speaks for it.
 FLOOR = Hint(
-    "(floor|storey|story|etage)(id|no|nr|num|number|name|level|index)?|level(name|id)?", ""
+    "(building)?(floor|flr|storey|story|etage|stockwerk|piso|planta|deck|level|lvl)"
+    "(id|no|nr|num|number|name|label|level|index)?",
+    "",
 )
+MAP = Hint("(map|building|site)(name|id)?", "so all rows count as on one map", spread=0)
 HEIGHT = Hint(
-    "((.*pose|.*position|pos|point)?z|zpos|height)(m|inm)?",
+    "((.*pose|.*position|pos|point|coord|robot|loc)?z|z(pos|coord)|height)(m|inm)?",
     "so all heights count as one floor; if they are storeys, keep the rows of one",
     2.5,
 )
@@ -86,6 +92,13 @@ def say_unread(table: Table, hints: Sequence[Hint]) -> None:
             if matters:
                 hint.say(table.path, header)
                 break
+
+
+def say_others(table: Table) -> None:
+    """No list of hints is complete, so the columns that none is about are at least named."""
+    known = {*map(table.header, table.columns.values()), *table.unread, ""}
+    if others := [quoted(header) for header in table.layout.headers if header not in known]:
+        log.info("%s: not read: %s", table.path, listed(others))
 
 
 @dataclass(frozen=True)

@@ -19,7 +19,6 @@ from dyncov_ros.readers.columns import (
     FRAME,
     GAIN,
     GROWTH_RATE,
-    LATITUDE,
     MAX_BACKLOG,
     MAX_DELAY,
     MAX_REVISIT,
@@ -32,34 +31,33 @@ from dyncov_ros.readers.columns import (
     Column,
     squash,
 )
-from dyncov_ros.readers.passed_over import FLOOR, HEIGHT, Hint, label, say_unread
+from dyncov_ros.readers.headings import read_yaws
+from dyncov_ros.readers.passed_over import FLOOR, HEIGHT, MAP, Hint, label, say_unread
+from dyncov_ros.readers.routes import distinct_stops
 from dyncov_ros.readers.scalars import parse_scalar
 from dyncov_ros.readers.table import Table, is_blank
+from dyncov_ros.readers.table_layout import absence
 from dyncov_ros.readers.waypoints.record import Choice
 from dyncov_ros.scenario.fields import FieldError, Section, key
 from dyncov_ros.scenario.geography import GeoPoint
 from dyncov_ros.scenario.limits import MAX_POINTS, MAX_POIS
-from dyncov_ros.scenario.poi import LARGEST_YAW_RAD, POI_PURPOSES, Place, Poi
+from dyncov_ros.scenario.poi import POI_PURPOSES, Place, Poi
 from dyncov_ros.scenario.scenario import Scenario
 from dyncov_ros.wording import error_at, listed, quoted, suggestion
 
 log = logging.getLogger(__name__)
 
 
-# Two rows this close are one place, whatever rounding a tool applied.
-_SAME_PLACE_M = 0.01
-_MOST_COMPARED = 20
 _TOTALS = ("total", "totals", "sum")
 _NUMBERS = (GROWTH_RATE, VISIT, MAX_REVISIT)
 _LIMITS = (MAX_DELAY, MAX_BACKLOG)
-# Tools number the stops of a route, so such a name does not tell two places apart.
-_STOP_NUMBER = re.compile(r"(?i)((waypoint|wp|point|pose|goal)[ _-]?)?\d*")
 # Each matters unless the file gives that value in a column that is read.
 _HINTS = {
     "yaw_rad": Hint(
         ".*(yaw|heading|orient|quat|theta|angle|direction|facing|euler|rpy)(?!.*tol).*"
-        "|r(ot|otation)?[wz]?(deg|rad)?|q[0-4wz]|[wz](rot|q)|psi|phi|th",
-        "so POIs have no heading; to take it, name it under columns as yaw_rad",
+        "|r(ot|otation)?[wz]?(deg|rad)?|q[0-4wz]|[wz](rot|q)|psi|phi|th|hdg|q[ijkr]",
+        "so POIs have no heading; under columns, name an angle as yaw_rad, or a quaternion's "
+        "qz and qw",
     ),
     "visit_s": Hint(
         ".*(pause|wait|dwell|holdtime|stay|duration|sleep|stoptime|linger).*|(hold|delay)(s|sec)?",
@@ -76,11 +74,15 @@ _HINTS = {
         spread=0,
     ),
     "parking": Hint("isparkingspot", "so places to park are POIs too"),
-    "map": Hint("map(name|id)?|building(name|id)?", "so all rows count as on one map", spread=0),
+    "passage": Hint("ispassthroughpoint|lift(cabin)?", "so places to pass through are POIs too"),
+    "charger": Hint(
+        ".*(charger|charging|dock).*", "so mark any chargers in one column, is_charger"
+    ),
+    "unnamed": Hint(r"column\d+", "so if it is a heading or a time, give its number under columns"),
+    "third": Hint("thirdnumber", "since four numbers count as x, y, z and yaw", spread=0),
+    "map": MAP,
     "height": HEIGHT,
 }
-
-_Row = dict[str, Any]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -95,7 +97,7 @@ class PlaceColumns(Section):
     gain_db: str | None = key("The column of gains.", None)
 
     def of(self, column: Column) -> Column:
-        return column.named(getattr(self, column.name))
+        return column.named(getattr(self, column.name, None))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -104,6 +106,8 @@ class PoiColumns(PlaceColumns):
     service_rate: str | None = key("The column of service rates.", None)
     visit_s: str | None = key("The column of visit times.", None)
     yaw_rad: str | None = key("The column of headings.", None)
+    qz: str | None = key("The column of a quaternion's z.", None)
+    qw: str | None = key("The column of a quaternion's w.", None)
     max_revisit_s: str | None = key("The column of revisit limits.", None)
     actions: str | None = key("The column of actions.", None)
     max_delay_s: str | None = key("The column of limits on a result's delay.", None)
@@ -149,8 +153,8 @@ def read_pois(
     """Every POI in the file, or an error. Without a name column they are p1, p2 and so on."""
     # Other tools have a column of that name, for actions of their own.
     work = [ACTIONS] if actions or source.columns.actions else []
-    named = map(source.columns.of, (*_NUMBERS, *_LIMITS, SERVICE_RATE, YAW, *work))
-    table = _read(source, origin, [*named, *QUATERNION, *map(_rate_column, robots)])
+    named = map(source.columns.of, (*_NUMBERS, *_LIMITS, SERVICE_RATE, YAW, *QUATERNION, *work))
+    table = _read(source, origin, [*named, *map(_rate_column, robots)])
     _leave_out_docks(table)
     if VISIT in table and squash(table.header(VISIT)) == "visit" and not source.columns.visit_s:
         log.warning(
@@ -163,7 +167,7 @@ def read_pois(
     for column in (*_NUMBERS, *_LIMITS):
         values[column.name] = _optional_numbers(table, column, getattr(source, column.name))
     _check_purposes(table, source, values)
-    yaws = _yaws(table)
+    yaws = read_yaws(table)
     values["yaw_rad"] = [source.yaw_rad if math.isnan(yaw) else yaw for yaw in yaws.tolist()]
     values["actions"] = [own or source.actions for own in _actions(table, actions)]
     read = table.columns.keys() | ({"yaw_rad"} if np.isfinite(yaws).any() else set())
@@ -213,13 +217,14 @@ def _read(source: PlaceFile, origin: GeoPoint | None, more: list[Column]) -> Tab
 def _leave_out_docks(table: Table) -> None:
     """Chargers, and the places to transmit from in an exported plan, are no POIs."""
     is_dock, is_virtual = (
-        np.array([label(cell) in ("true", "yes", "1") for cell in cells], dtype=bool)
+        np.array([label(cell) in ("true", "yes", "y", "x", "1") for cell in cells], dtype=bool)
         for cells in (table.cells.get(each.name, [""] * len(table)) for each in (DOCK, VIRTUAL))
     )
     if is_virtual.any():
         log.info("%s: stops that are marked virtual are no POIs, and are not read", table.path)
     if is_dock.any():
-        names, positions = table.cells.get(NAME.name, ["dock"] * len(table)), table.positions()
+        names = [name or "dock" for name in table.cells.get(NAME.name, [""] * len(table))]
+        positions = table.positions()
         docks = [
             f"{{name: {quoted(names[at])}, x: {positions[at, 0]:.2f}, y: {positions[at, 1]:.2f}}}"
             for at in np.flatnonzero(is_dock)
@@ -247,83 +252,15 @@ def _build(kind: type, table: Table, values: dict[str, list[Any]], prefix: str) 
         {name: column[at] for name, column in values.items() if column[at] is not None}
         for at in range(len(table))
     ]
-    if len(rows) > 2 and _is_same_place(rows[0], rows[-1]):
-        name = rows.pop()["name"]
-        log.log(
-            logging.INFO if name in ("", rows[0]["name"]) else logging.WARNING,
-            "%s, line %d: this returns to the first place, so it closes the loop and is not read",
-            table.path,
-            table.lines[-1],
-        )
     if NAME not in table:
         log.info("%s: no column 'name', so names count up from %s1", table.path, prefix)
     places = []
-    for at, name in _unique_names(table, rows, prefix).items():
+    for at, name in distinct_stops(table, rows, prefix).items():
         try:
             places.append(kind(**rows[at] | {"name": name}))
         except FieldError as error:
             raise table.error(at, str(error)) from error
     return tuple(places)
-
-
-def _is_same_place(one: _Row, other: _Row) -> bool:
-    """Whether two rows differ in no more than the name and the heading."""
-    keys = (one.keys() | other.keys()) - {"name", "x", "y", "yaw_rad"}
-    is_near = math.hypot(one["x"] - other["x"], one["y"] - other["y"]) <= _SAME_PLACE_M
-    return is_near and all(one.get(each) == other.get(each) for each in keys)
-
-
-def _repeats(table: Table, rows: list[_Row]) -> set[int]:
-    """The rows where a route returns to an earlier stop, with nothing new to do there."""
-
-    def alike(one: _Row, other: _Row) -> bool:
-        names = {one["name"], other["name"]}
-        are_numbers = table.is_waypoints and all(map(_STOP_NUMBER.fullmatch, names))
-        yaws = [row.get("yaw_rad", math.inf) for row in (one, other)]
-        face_alike = yaws[0] == yaws[1] or (yaws[0] - yaws[1] + 0.01) % math.tau < 0.02
-        return (len(names) == 1 or are_numbers) and face_alike and _is_same_place(one, other)
-
-    places: dict[tuple[float, float], list[int]] = {}
-    repeats, twins = [], []
-    for at, row in enumerate(rows):
-        earlier = places.setdefault((round(row["x"], 2), round(row["y"], 2)), [])
-        if any(alike(rows[other], row) for other in earlier[:_MOST_COMPARED]):
-            repeats.append(at)
-        else:
-            twins += [at] if earlier else []
-            earlier.append(at)
-    for found, outcome in ((repeats, "not read again"), (twins, "a second POI at that place")):
-        if found:
-            lines = listed([str(table.lines[at]) for at in found])
-            log.warning(
-                "%s, line %s: returns to an earlier place, and is %s", table.path, lines, outcome
-            )
-    return set(repeats)
-
-
-def _unique_names(table: Table, rows: list[_Row], prefix: str) -> dict[int, str]:
-    """By row. A row that repeats an earlier one is a second visit on a route, and is left out."""
-    first_rows: dict[str, int] = {}
-    given = {row["name"] for row in rows}
-    repeats = _repeats(table, rows)
-    for at, row in enumerate(rows):
-        name = row["name"]
-        if at in repeats:
-            continue
-        if NAME in table and not table.is_waypoints:
-            if not name:
-                raise table.error(at, "name: must not be empty")
-            if name in first_rows:
-                line = table.lines[first_rows[name]]
-                raise table.error(
-                    at, f"the name {quoted(name)} is repeated; it is first on line {line}"
-                )
-        if not name or name in first_rows:
-            name = f"{name} {at + 1}" if name else f"{prefix}{at + 1}"
-            while name in given or name in first_rows:
-                name += "+"
-        first_rows[name] = at
-    return {at: name for name, at in first_rows.items()}
 
 
 def _check_purposes(table: Table, source: PoiFile, values: dict[str, list[Any]]) -> None:
@@ -336,63 +273,7 @@ def _check_purposes(table: Table, source: PoiFile, values: dict[str, list[Any]])
             continue
         if any(column in table for column in _NUMBERS):
             raise table.error(at, f"growth_rate: is empty; fill it in, {remedy}")
-        headers = ", ".join(map(quoted, table.layout.headers[:20]))
-        cause = f"no column 'growth_rate' among {headers}; add one, {remedy}"
-        raise error_at(table.path, max(table.layout.line, 1), cause)
-
-
-def _yaws(table: Table) -> Floats:
-    """Radians anticlockwise from x, from an angle or else a quaternion; NaN where there is none."""
-    yaws = _angles(table) if YAW in table else np.full(len(table), np.nan)
-    # An exported plan has an orientation at every stop, and yaw_rad only where the POI has one.
-    is_stated = YAW in table and table.header(YAW) == YAW.name
-    if QUATERNION[0] not in table or QUATERNION[3] not in table:
-        # Half a quaternion may be an angle or a height.
-        for part in (each for each in QUATERNION if each in table):
-            table.unread[table.header(part)] = table.cells[part.name]
-        return yaws
-    if is_stated:
-        return yaws
-    parts = [table.numbers(part) if part in table else np.zeros(len(table)) for part in QUATERNION]
-    w, x, y, z = np.nan_to_num(parts).clip(-2, 2)
-    # Columns called z and w need not be a quaternion, and tools write zeros for no heading.
-    is_unit = abs(w * w + x * x + y * y + z * z - 1) < 0.1
-    faulty = np.flatnonzero(~is_unit & (w != 0) & np.isnan(yaws))
-    if len(faulty) and squash(table.header(QUATERNION[0])) != "w":
-        log.warning(
-            "%s, line %d: the quaternion is not of unit length, so gives no heading",
-            table.path,
-            table.lines[faulty[0]],
-        )
-    turned = np.arctan2(2 * (w * z + x * y), w * w + x * x - y * y - z * z)
-    return np.where(is_unit & np.isnan(yaws), turned, yaws)
-
-
-def _angles(table: Table) -> Floats:
-    header, cells = table.header(YAW), table.cells[YAW.name]
-    is_named = header == YAW.name or table.columns[YAW.name].header
-    try:
-        angles = table.complete_numbers(YAW, may_be_blank=True)
-    except InputError:
-        if is_named:
-            raise
-        log.warning(
-            "%s: the column %s is ignored: it is not all angles", table.path, quoted(header)
-        )
-        return np.full(len(table), np.nan)
-    word, unit = squash(header), YAW.unit_in(header)
-    has_unit = unit or any(re.search("°|deg|rad", cell) for cell in cells)
-    in_degrees = YAW.factor(unit) != 1 or any(re.search("°|deg", cell) for cell in cells)
-    is_compass = word.startswith(("bearing", "azimuth"))
-    if not has_unit and (is_compass or (abs(angles) > LARGEST_YAW_RAD).any()):
-        log.warning(
-            "%s: %s is read as degrees; say so, as in 'yaw (deg)'", table.path, quoted(header)
-        )
-        angles, in_degrees = np.radians(angles), True
-    if is_compass or (word.startswith("heading") and LATITUDE in table and in_degrees):
-        log.info("%s: %s is read as on a compass, clockwise from north", table.path, quoted(header))
-        return np.asarray((1.5 * math.pi - angles) % math.tau - math.pi)
-    return angles
+        raise absence(table.path, table.layout, [GROWTH_RATE], f"; add one, {remedy}")
 
 
 def _optional_numbers(table: Table, column: Column, default: float | None) -> list[float | None]:

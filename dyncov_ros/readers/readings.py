@@ -24,6 +24,8 @@ _USUAL_UNSIGNED = 160
 
 # How data sets write that a transmitter was not heard, beside levels that are impossibly low.
 _NOT_HEARD = (0, 100, 127, 255, 999)
+# Others use a level such as -110, which shows only by how often it occurs.
+_HIGHEST_MARK_DBM = -100
 _NEIGHBOURS = 8
 # This near the floor, fading alone often hides a transmitter.
 _FADE_DB = 10
@@ -97,10 +99,8 @@ class Readings:
         if self.gaps is None:
             return self
         levels, placed = self.rssi_dbm, np.isfinite(self.positions).all(axis=1)
-        heard = (levels < 0) & (levels > LOWEST_RSSI_DBM)
-        marked = np.isin(levels, _NOT_HEARD) | (levels <= LOWEST_RSSI_DBM)
-        if heard.any() and len(np.unique(levels[levels >= 0])) == 1:
-            marked |= levels >= 0
+        marked = self._marks(floor_dbm)
+        heard = (levels < 0) & (levels > LOWEST_RSSI_DBM) & ~marked
         silent = marked & self.is_column_of_one
         doubtful = (self.gaps | marked) & ~silent & placed
         if floor_dbm is not None and doubtful.any():
@@ -118,8 +118,10 @@ class Readings:
                 self.source,
                 f"{doubtful.sum():,}",
             )
-        if not silent.any() or (floor_dbm is None and not heard.any()):
+        if not silent.any():
             return self
+        if floor_dbm is None and not heard.any():
+            return replace(self, rssi_dbm=np.where(silent, np.nan, levels))
         level_dbm = float(levels[heard].min()) if floor_dbm is None else floor_dbm
         log.log(
             logging.WARNING if floor_dbm is None else logging.INFO,
@@ -129,6 +131,29 @@ class Readings:
             level_dbm,
         )
         return replace(self, rssi_dbm=np.where(silent, level_dbm, levels), lost=self.lost | silent)
+
+    def _marks(self, floor_dbm: float | None) -> Bools:
+        """Where a number stands for "not heard"."""
+        levels = self.rssi_dbm
+        low, high = levels <= LOWEST_RSSI_DBM, levels >= 0
+        marked = np.isin(levels, _NOT_HEARD)
+        # Many different values are levels in another unit.
+        marked |= low & (len(np.unique(levels[low])) <= 2)
+        values, counts = np.unique(levels[(levels < 0) & ~low & ~self.lost], return_counts=True)
+        if not len(values):
+            return marked
+        marked |= high & (len(np.unique(levels[high])) == 1)
+        is_heap = counts[0] >= max(len(self) / 10, _NEIGHBOURS, 2 * counts[1:].max(initial=0))
+        if is_heap and values[0] <= _HIGHEST_MARK_DBM and self.is_column_of_one:
+            marked |= levels == values[0]
+        elif is_heap and values[0] <= _HIGHEST_MARK_DBM and floor_dbm is None:
+            log.warning(
+                "%s: %s levels are exactly %g dBm; if that means not heard, give channel.floor_dbm",
+                self.source,
+                f"{counts[0]:,}",
+                values[0],
+            )
+        return marked
 
     def unwrapped(self) -> "Readings":
         """With the levels put right that passed through a byte, signed or not."""

@@ -29,7 +29,7 @@ from dyncov_ros.readers.columns import (
     TRANSMITTER_NAME,
     Column,
 )
-from dyncov_ros.readers.passed_over import FLOOR, HEIGHT, Hint
+from dyncov_ros.readers.passed_over import FLOOR, HEIGHT, MAP, Hint
 from dyncov_ros.readers.readings import Readings
 from dyncov_ros.readers.scalars import parse_scalar
 from dyncov_ros.readers.scenario_checks import is_bag, survey_slips
@@ -50,6 +50,7 @@ log = logging.getLogger(__name__)
 _ONE_CHANNEL = "so its rows count as one channel; keep the rows of one"
 _HINTS = (
     HEIGHT,
+    MAP,
     Hint("frame(id)?", "so positions in several frames count as in one", spread=0),
     Hint("(wifi)?band(ghz)?", _ONE_CHANNEL, spread=0),
     Hint("freq(uency)?(mhz)?", _ONE_CHANNEL, spread=900),
@@ -194,9 +195,9 @@ def _read_rows(
 
 
 def _gaps(table: Table, column: Column, rssi_dbm: Floats) -> Bools:
-    """Where a table leaves the level blank, as opposed to giving one that cannot be read."""
+    """Where a table has a blank or a word for the level, and not a garbled number."""
     gaps, cells = np.isnan(rssi_dbm), table.cells[column.name]
-    gaps[gaps] = [is_blank(cells[row]) for row in np.flatnonzero(gaps)]
+    gaps[gaps] = [not re.search("[1-9]", cells[row]) for row in np.flatnonzero(gaps)]
     return gaps
 
 

@@ -16,7 +16,7 @@ from dyncov_ros.errors import InputError
 from dyncov_ros.readers.columns import LATITUDE, LONGITUDE, Column, X, Y
 from dyncov_ros.readers.scalars import plain
 from dyncov_ros.readers.table_layout import Layout
-from dyncov_ros.scenario.geography import TOO_FAR, GeoPoint
+from dyncov_ros.scenario.geography import NEEDS_ORIGIN, TOO_FAR, GeoPoint
 from dyncov_ros.scenario.limits import MAX_COORDINATE_M
 from dyncov_ros.wording import error_at, quoted
 
@@ -201,9 +201,18 @@ class Table:
     def positions(self) -> Floats:
         """Rows of x and y in metres, NaN where there is no usable position."""
         pairs = np.column_stack([self.numbers(axis) for axis in self.axes])
-        if self.origin and LATITUDE in self:
+        if LATITUDE not in self:
+            return np.where(np.abs(pairs) <= MAX_COORDINATE_M, pairs, math.nan)
+        cause = NEEDS_ORIGIN
+        if 2 * (np.abs(pairs) > 360).any(axis=1).sum() > len(self):
+            north, east = (quoted(self.header(axis)) for axis in self.axes)
+            cause = (
+                f"{north} and {east} are too large for degrees; if they are metres, give "
+                f"columns: {{x: {east}, y: {north}}}"
+            )
+        elif self.origin:
             return self.origin.metres_to(pairs)
-        return np.where(np.abs(pairs) <= MAX_COORDINATE_M, pairs, math.nan)
+        raise error_at(self.path, max(self.layout.line, 1), cause)
 
     def complete_positions(self) -> Floats:
         """Rows of x and y in metres, from a file in which no row may be skipped."""

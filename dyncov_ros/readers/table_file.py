@@ -10,8 +10,8 @@ from pathlib import Path
 
 from dyncov_ros.errors import InputError
 from dyncov_ros.files import read_bytes
-from dyncov_ros.readers.columns import AXES, LATITUDE, TRANSMITTER, Column, squash
-from dyncov_ros.readers.passed_over import FLOOR, Hint, label
+from dyncov_ros.readers.columns import AXES, TRANSMITTER, Column
+from dyncov_ros.readers.passed_over import FLOOR, Hint, label, say_others
 from dyncov_ros.readers.table import Table, is_blank
 from dyncov_ros.readers.table_layout import (
     COMMENT,
@@ -29,7 +29,7 @@ from dyncov_ros.readers.waypoints.kml import read_kmz
 from dyncov_ros.readers.waypoints.record import Choice, Record
 from dyncov_ros.readers.workbook_file import is_workbook, read_sheets
 from dyncov_ros.readers.xml_file import declared_encoding, is_zip
-from dyncov_ros.scenario.geography import NEEDS_ORIGIN, GeoPoint
+from dyncov_ros.scenario.geography import GeoPoint
 from dyncov_ros.scenario.limits import MAX_COLUMNS, MAX_HEADER_LINE, MAX_ROW_LENGTH, MAX_TABLE_BYTES
 from dyncov_ros.wording import error_at, listed, quoted
 
@@ -78,6 +78,8 @@ def read_table(
         raise _too_long(path, max_rows)
     _keep_one_floor(table, choice)
     choice.check_used(path)
+    if hints:
+        say_others(table)
     return table
 
 
@@ -189,8 +191,6 @@ class _Reader:
     def _empty_table(self, layout: Layout) -> Table:
         pairs = _pairs_by_preference(self.axes, self.origin)
         pair = next(pair for pair in pairs if all(axis.name in layout.places for axis in pair))
-        if pair[0].name == LATITUDE.name and self.origin is None:
-            raise error_at(self.path, max(layout.line, 1), NEEDS_ORIGIN)
         wanted = [*pair, *self.required, *self.optional]
         named = [each for each in wanted if each.header]
         if absent := [each for each in named if each.name not in layout.places]:
@@ -208,11 +208,10 @@ class _Reader:
         numeric = [name for name, each in columns.items() if each.is_number]
         _check_distinct(self.path, layout, numeric, self.advice)
         table = Table(self.path, layout, columns, self.origin, {name: [] for name in columns})
-        others = set(layout.headers) - set(map(table.header, columns.values()))
-        watched = re.compile("|".join(hint.headers for hint in self.hints) or "(?!)")
-        table.unread = {
-            h: [] for h in layout.headers if h in others and watched.fullmatch(squash(h))
-        }
+        read = set(map(table.header, columns.values()))
+        for header in (each for each in layout.headers if each not in read):
+            if any(hint.is_about(header) for hint in self.hints):
+                table.unread[header] = []
         return table
 
 
@@ -221,7 +220,7 @@ def _check_one_spelling(table: Table, records: Sequence[Record]) -> None:
     for column in (each for each in table.columns.values() if each.units and not each.header):
         header = table.header(column)
         for record in (each for each in records if header not in each.cells):
-            for other in (key for key in record.cells if column.rank(key) is not None):
+            for other in (key for key in record.cells if column.rank(key, False) is not None):
                 cause = f"has {quoted(other)} where others have {quoted(header)}; use one of them"
                 raise error_at(table.path, record.line, cause)
 

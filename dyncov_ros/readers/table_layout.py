@@ -116,7 +116,9 @@ def find_layout(
 
 def absence(path: Path, layout: Layout, columns: Sequence[Column], advice: str) -> InputError:
     absent = " or ".join(quoted(each.header or each.name) for each in columns)
-    present = ", ".join(map(quoted, layout.headers[:20]))
+    shown = list(map(quoted, layout.headers))
+    # A fingerprint table has its positions after hundreds of levels.
+    present = ", ".join([*shown[:10], "...", *shown[-10:]] if len(shown) > 20 else shown)
     return error_at(path, max(layout.line, 1), f"no column {absent} among {present}{advice}")
 
 

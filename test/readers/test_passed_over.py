@@ -35,6 +35,8 @@ def warnings(caplog):
         ("map", "a b", "as on one map"),
         ("frame_id", "map odom", "several frames"),
         ("yaw_tolerance", "0.1 0.2", ""),
+        ("dock_name", "- bay", "mark any chargers"),
+        ("lift", "- L1", "to pass through"),
         ("comment", "a b", ""),
     ],
 )
@@ -50,6 +52,9 @@ def test_columns_of_pois(tmp_path, caplog, header, cells, said):
         ("z", "0 3.5", "all heights count"),
         ("Frequency", "2412 5180", "count as one channel"),
         ("Frequency", "2412 2462", ""),
+        ("BUILDINGID", "0 1", "as on one map"),
+        ("meta.floor", "0 1", "has the floors"),
+        ("battery.level", "90 89", ""),
         ("tx_power", "10 20", "sender_power_dbm counts for all"),
         ("level", "1 2", "{survey: survey.csv, level: '1'}"),
     ],
@@ -58,6 +63,73 @@ def test_columns_of_surveys(tmp_path, caplog, header, cells, said):
     load_survey(tmp_path, "x,y,rssi,{}\n1,2,-60,{}\n3,4,-70,{}\n".format(header, *cells.split()))
 
     assert [said in message for message in warnings(caplog)] == [True] * bool(said)
+
+
+def read_route(folder, text):
+    write(folder / "r.yaml", text)
+    return load(folder, {INLINE_POIS: "pois: {file: r.yaml, visit_s: 5}\nchannel: {}\n"}).pois
+
+
+def test_every_other_column_is_named(tmp_path, caplog):
+    caplog.set_level("INFO")
+    read_route(tmp_path, "- {x: 1, y: 2, z: 0, a: 3, params: {speed: 1}}")
+
+    assert "not read: 'a' and 'params'" in caplog.text
+
+
+def test_columns_without_a_header(tmp_path, caplog):
+    rows, source = "1,2,0,0.7071,0.7071\n", DEFAULTS[:-1] + ", columns: {x: 1, y: 2%s}}"
+    (poi,) = load_pois(tmp_path, rows, source % ", qz: 4, qw: 5")
+    assert (poi.yaw_rad, warnings(caplog)) == (pytest.approx(np.pi / 2), [])
+
+    load_pois(tmp_path, rows, source % "")
+    assert "'column 4' is not read" in caplog.text
+
+
+@pytest.mark.parametrize(
+    "pose",
+    [
+        "{x: 1, y: 2, orientation_rpy: [0, 0, 1.5708]}",
+        "{xyz: [1, 2, 0], q: [0, 0, 0.7071, 0.7071]}",
+        "{Position: {X: 1, Y: 2}, Orientation: {Z: 0.7071, W: 0.7071}}",
+        "[[1, 2, 0], [0, 0, 0.7071, 0.7071]]",
+        "[1, 2, 0, 0.7071, 0.7071]",
+    ],
+)
+def test_nested_headings(tmp_path, caplog, pose):
+    (poi,) = read_route(tmp_path, f"waypoints:\n- {pose}")
+
+    assert (poi.x, poi.y, poi.yaw_rad) == pytest.approx((1, 2, np.pi / 2), abs=1e-4)
+    assert warnings(caplog) == []
+
+
+@pytest.mark.parametrize(
+    ("text", "said"),
+    [
+        ("- {x: 1, y: 2, tasks: [{type: wait}]}", "'tasks' is not read"),
+        ("- {x: 1, y: 2, tasks: []}", ""),
+        ("- {position: [1, 2, 0]}\n- {position: [3, 4, 4]}", "all heights count"),
+        ("[[1, 2, 0.5, 5], [3, 4, 1.5, 5]]", "count as x, y, z and yaw"),
+        ("units: cm\nposes: [[1, 2]]", "line 1: the setting 'units' is not read"),
+        ("units: m\nwait_s: 0\nposes: [[1, 2]]", ""),
+        ("round: [a]\nposes: {a: [1, 2], b: [3, 4]}", "'round' leaves out 'b'"),
+        ("round: [b, a]\nposes: {a: [1, 2], b: [3, 4]}", ""),
+        ("[[0, 0], [4.999, 0], [9, 0], [5.006, 0], [1, 7]]", "is not read again"),
+        ("[[0, 0], [5, 0], [9, 0], [5.03, -0.04], [1, 7]]", "a second POI"),
+    ],
+)
+def test_what_lies_in_and_round_poses(tmp_path, caplog, text, said):
+    read_route(tmp_path, text)
+
+    assert [said in message for message in warnings(caplog)] == [True] * bool(said)
+
+
+def test_a_charger_needs_no_name(tmp_path, caplog):
+    caplog.set_level("INFO")
+    graph = "levels: {L1: {vertices: [[1, 2, {name: a}], [7, 8, {is_charger: true}]]}}"
+
+    assert [poi.name for poi in read_route(tmp_path, graph)] == ["a"]
+    assert "{name: 'dock', x: 7.00, y: 8.00}" in caplog.text
 
 
 def test_chargers_are_offered_as_docks(caplog):
@@ -88,8 +160,7 @@ def test_work_and_its_limits_are_columns(tmp_path):
 
 
 def test_a_return_with_another_heading_is_kept_and_said(tmp_path, caplog):
-    write(tmp_path / "r.yaml", "[[1, 2, 1], [3, 4, 1], [5, 6, 1], [3, 4, -2]]")
-    pois = load(tmp_path, {INLINE_POIS: "pois: {file: r.yaml, visit_s: 5}\nchannel: {}\n"}).pois
+    pois = read_route(tmp_path, "[[1, 2, 1], [3, 4, 1], [5, 6, 1], [3, 4, -2]]")
 
     assert len(pois) == 4
     assert "a second POI at that place" in caplog.text
@@ -118,6 +189,8 @@ def corridor(silence):
     [
         (100, "floor_dbm: -90", [5, *range(20, 30)], -90),
         (1, "floor_dbm: -90", [5, *range(20, 30)], -90),
+        (-110, "", [5, *range(20, 30)], -69),
+        ("ND", "floor_dbm: -90", list(range(20, 30)), -90),
         (-200, "", [5, *range(20, 30)], -69),
         ("", "floor_dbm: -90", list(range(20, 30)), -90),
         ("NaN", "", [], None),
@@ -132,9 +205,43 @@ def test_not_heard_in_a_column(tmp_path, caplog, silence, settings, censored, le
     assert settings or "channel.floor_dbm" in warnings(caplog)[0]
 
 
+def test_a_heap_of_one_weak_level_is_said(tmp_path, caplog):
+    rows = "x,y,rssi\n" + "".join(f"{x},0,{level}\n" for x, level in corridor(-110))
+
+    assert not load_survey(tmp_path, rows).censored.any()
+    assert "11 levels are exactly -110 dBm" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("factor", "silence", "said"), [(-1, -110, "sign missing"), (10, -999, "impossibly low")]
+)
+def test_marks_make_no_map_of_levels_that_are_unusable(tmp_path, factor, silence, said):
+    rows = "x,y,AP1\n" + "".join(
+        f"{x},0,{factor * (-50 - x) if x < 9 else silence}\n" for x in range(30)
+    )
+
+    assert said in refusal(load_survey, tmp_path, rows, "columns: {rssi_dbm: AP1}")
+
+
+@pytest.mark.parametrize(
+    "header", ["ECoord,NCoord,RSSI", "robot_x,robot_y,wifi_rssi", "X coord,Y coord,rssi_avg"]
+)
+def test_less_usual_headers(tmp_path, header):
+    survey = load_survey(tmp_path, f"{header}\n1,2,-60\n")
+
+    assert (survey.positions.tolist(), survey.gain_db.tolist()) == ([[1, 2]], [-80])
+
+
+def test_metres_that_are_called_degrees(tmp_path):
+    message = refusal(load_survey, tmp_path, "LONGITUDE,LATITUDE,rssi\n-7500,4864900,-60\n")
+
+    assert "columns: {x: 'LONGITUDE', y: 'LATITUDE'}" in message
+
+
 AP, OTHER = "02:00:00:00:00:01", "02:00:00:00:00:02"
 SCANS = {
     "list": lambda heard: {"wifi": {"aps": [{"mac": a, "signal": b} for a, b in heard.items()]}},
+    "lists side by side": lambda heard: {"bssids": [*heard], "rssi": [*heard.values()]},
     "levels by address": lambda heard: {"scan": heard},
     "entries by address": lambda heard: {"aps": {a: {"rssi": b} for a, b in heard.items()}},
 }
@@ -158,4 +265,7 @@ def test_scans_in_json(tmp_path, form, as_lines):
 def test_a_level_that_is_nested_beside_its_position(tmp_path):
     entry = {"robot_pose": {"x": 1, "y": 2}, "link": {"rssi": -60, "bssid": AP}}
 
-    assert load_survey(tmp_path, f"{json.dumps(entry)}\n" * 2).gain_db.tolist() == [-80, -80]
+    assert load_survey(tmp_path, "# log\n" + f"{json.dumps(entry)}\n" * 2).gain_db.tolist() == [
+        -80,
+        -80,
+    ]

@@ -15,7 +15,7 @@ ALL_POSES = re.compile(
     r"|route|path)"
 )
 _ONE_AXIS = re.compile(
-    r"(?i)(?:.*[_.])?([xy]|lat(?:itude)?|lon(?:gitude)?|yaw|theta|heading|name|q[wz])s?"
+    r"(?i)(?:.*[_.])?([xy]|lat(?:itude)?|lon(?:gitude)?|yaw|theta|th|heading|name|q[wz])s?"
     r"(_deg)?(?:_.*)?"
 )
 

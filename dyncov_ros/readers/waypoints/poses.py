@@ -2,6 +2,7 @@
 
 import logging
 import math
+import re
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -18,20 +19,26 @@ log = logging.getLogger(__name__)
 _USUAL_LISTS = ("waypoints", "poses", "goals", "points", "pois", "nodes")
 _POSITIONS = (
     *("position", "point", "pos", "translation", "location", "coordinates", "coords"),
-    *("gps", "gnss", "fix"),
+    *("gps", "gnss", "fix", "xy", "xyz"),
 )
-_ORIENTATIONS = ("orientation", "rotation", "quaternion", "rot", "quat")
+_PARTS = ("pose", "header", *_POSITIONS)
+_ORIENTATION = re.compile(
+    "(?i)(ori|orient|orientation|rot|rotation|q|quat|quaternion|rpy|euler)(_?(rpy|quat|xyzw|wxyz))?"
+)
+# Settings beside the poses that bear on what these mean, or on the time spent at them.
+_SETTING = re.compile(r"(?i)(.*_)?(wait|pause|dwell|units?|degrees|scale|resolution|offset)(_.*)?")
+_NO_CHANGE = re.compile(r"(?i)[-0.]*|false|no|m|met(er|re)s?|rad(ians?)?")
 # Marks a quaternion that is still a list, until the whole file shows whether w is first or last.
 _UNORDERED = "orientation."
 
 
 def read_poses(path: Path, root: Node, choice: Choice) -> list[Record]:
     """The file's list of poses, or its mapping from names to poses."""
-    # A topological map places its own frame in the map's.
-    if shift := root.entries.pop("transformation", None):
-        offsets = (shift.at(part, axis) for part in ("translation", "rotation") for axis in "xyz")
-        if any(parse_scalar(float, offset.text) for offset in offsets):
-            log.warning("%s, line %d: the transformation is not applied", path, shift.line)
+    # A topological map places its own frame in the map's, with a w of 1 if the two are the same.
+    shift = root.entries.pop("transformation", Node("", 0))
+    offsets = (shift.at(part, axis) for part in ("translation", "rotation") for axis in "xyz")
+    if any(parse_scalar(float, offset.text) for offset in offsets):
+        log.warning("%s, line %d: the transformation is not applied", path, shift.line)
     lists = dict(_lists(nested(path, root), ""))
     usual = [name for name in lists if name.rpartition(".")[2] in _USUAL_LISTS]
     usual = usual or list(filter(ALL_POSES.fullmatch, lists))
@@ -42,6 +49,8 @@ def read_poses(path: Path, root: Node, choice: Choice) -> list[Record]:
         log.warning("%s: %s is read, and not the poses under %s", path, quoted(usual[0]), others)
         lists = {usual[0]: lists[usual[0]]}
     poses = choice.of_parts(path, lists, "list")
+    if not choice.is_survey:
+        _say_settings(path, root, {name for name, _ in _members(poses)} - {""})
     records = []
     for name, pose in _members(poses):
         found = records_of(pose, choice)
@@ -56,6 +65,30 @@ def read_poses(path: Path, root: Node, choice: Choice) -> list[Record]:
     return settled(records, any(pose.at("pose").items for pose in poses.entries.values()))
 
 
+def _say_settings(path: Path, node: Node, names: set[str]) -> None:
+    """Of those round the poses that have these `names`, or that are in a list."""
+    for key, part in node.entries.items():
+        route = {item.text for item in part.items}
+        if _SETTING.fullmatch(key) and not part.entries and not _NO_CHANGE.fullmatch(_text(part)):
+            log.warning("%s, line %d: the setting %s is not read", path, part.line, quoted(key))
+        elif route and route < names:
+            log.warning(
+                "%s, line %d: %s leaves out %s, but every pose is read",
+                path,
+                part.line,
+                quoted(key),
+                listed([quoted(name) for name in sorted(names - route)]),
+            )
+        elif key not in names:
+            _say_settings(path, part, names)
+
+
+def _text(node: Node) -> str:
+    """All the values in it, or nothing if they are all zero."""
+    texts = map(_text, [*node.items, *node.entries.values()])
+    return node.text or " ".join(text for text in texts if parse_scalar(float, text or "0") != 0)
+
+
 def records_of(pose: Node, choice: Choice) -> list[Record]:
     """One for a place, and in a survey one for each transmitter that was heard there."""
     cells = _cells(pose)
@@ -64,11 +97,20 @@ def records_of(pose: Node, choice: Choice) -> list[Record]:
     if not choice.is_survey:
         for key in ("properties", "metadata"):
             cells = scalars(pose.at(key)) | cells
+        # Whatever else is nested becomes one cell, so that it is not passed over in silence.
+        for key, part in pose.entries.items():
+            is_read = key.lower() in (*_PARTS, "properties", "metadata") or _ORIENTATION.fullmatch(
+                key
+            )
+            if not is_read and not _has_position(
+                {key: ""} | scalars(part.at("position")) | scalars(part)
+            ):
+                cells.setdefault(key, _text(part))
         return [Record(pose.line, cells)]
     if heard := _heard(pose):
         return [Record(pose.line, cells | each) for each in heard]
     for key, part in pose.entries.items():
-        if not cells.keys() >= (inner := scalars(part)).keys() and key not in _ORIENTATIONS:
+        if not cells.keys() >= (inner := scalars(part)).keys() and not _ORIENTATION.fullmatch(key):
             cells |= {f"{key}.{name}": text for name, text in inner.items()}
     return [Record(pose.line, cells)]
 
@@ -87,6 +129,16 @@ def _heard(scan: Node) -> list[dict[str, str]]:
         has_levels = any(RSSI.rank(name) is not None for name in first.entries)
         if has_levels and part.items:
             return list(map(scalars, part.items))
+        if part.at(0).text and RSSI.rank(key.replace("rssis", "rssi")) is not None:
+            # A list for each field, as in `bssids: [...]` beside `rssi: [...]`.
+            fields = {
+                re.sub("(?<=[^s])s$", "", name): [item.text for item in each.items]
+                for name, each in scan.entries.items()
+                if len(each.items) == len(part.items) and name not in _PARTS
+            }
+            return [
+                dict(zip(fields, row, strict=True)) for row in zip(*fields.values(), strict=True)
+            ]
         is_by_name = RSSI.rank(key) is not None and not {"value", "data"} & part.entries.keys()
         if part.entries and (is_by_name or all(map(ADDRESS.fullmatch, part.entries))):
             return [
@@ -135,7 +187,7 @@ def _unwrapped(item: Node) -> tuple[str, Node]:
 
 
 def _has_position(cells: dict[str, str]) -> bool:
-    return any(axis.rank(header) is not None for header in cells for axis in AXES)
+    return any(axis.rank(header, loosely=False) is not None for header in cells for axis in AXES)
 
 
 def _cells(pose: Node) -> dict[str, str]:
@@ -144,28 +196,33 @@ def _cells(pose: Node) -> dict[str, str]:
         return _from_list(pose)
     cells = {key: text for key, text in scalars(pose).items() if key not in _POSITIONS}
     for key, part in pose.entries.items():
-        if key in _ORIENTATIONS and not isinstance(part.value, str):
+        if _ORIENTATION.fullmatch(key) and not isinstance(part.value, str):
             cells |= _orientation(part)
-        elif key in ("pose", "header", *_POSITIONS):
+        elif key.lower() in _PARTS:
             inner = _cells(part)
             # A list's third value is a height, if the orientation is elsewhere.
-            if part.items and (key != "pose" or pose.entries.keys() & _ORIENTATIONS):
-                inner.pop("angle", None)
+            is_height = key != "pose" or any(map(_ORIENTATION.fullmatch, pose.entries))
+            if part.items and is_height and "angle" in inner:
+                inner["height"] = inner.pop("angle")
             cells = inner | cells
     return cells
 
 
 def _from_list(pose: Node) -> dict[str, str]:
-    texts = [item.text for item in pose.items]
+    # A position and its quaternion may each be a list.
+    is_pair = [len(item.items) for item in pose.items] == [3, 4]
+    items = [*pose.at(0).items, *pose.at(1).items] if is_pair else pose.items
+    texts = [item.text for item in items]
     cells = {"name": texts.pop(0)} if texts[0] and parse_scalar(float, texts[0]) is None else {}
     values = [parse_scalar(float, text) for text in texts]
     if None in values:
         return {}
-    is_quaternion = len(values) == 4 and abs(math.hypot(*values[2:]) - 1) < 0.01
+    is_quaternion = abs(math.hypot(*values[-2:]) - 1) < 0.01
     headers = {
         2: ["x", "y"],
         3: ["x", "y", "angle"],
-        4: ["x", "y", "qz", "qw"] if is_quaternion else ["x", "y", "height", "yaw"],
+        4: ["x", "y", "qz", "qw"] if is_quaternion else ["x", "y", "third number", "yaw"],
+        5: ["x", "y", "height", "qz", "qw"] if is_quaternion else None,
         6: ["x", "y", "height", "roll", "pitch", "yaw"],
         7: ["x", "y", "height", *(f"{_UNORDERED}{index}" for index in range(4))],
     }.get(len(values))
@@ -174,14 +231,17 @@ def _from_list(pose: Node) -> dict[str, str]:
 
 def _orientation(node: Node) -> dict[str, str]:
     """From a quaternion, or from roll, pitch and yaw."""
-    texts, named = [item.text for item in node.items], scalars(node)
+    texts = [item.text for item in node.items]
+    named = {key.lower(): text for key, text in scalars(node).items()}
     if len(texts) == 4:
         return {f"{_UNORDERED}{index}": text for index, text in enumerate(texts)}
     if len(texts) == 2:
         return {"qz": texts[0], "qw": texts[1]}
     if "w" in named:
         return {f"q{axis}": named.get(axis, "0") for axis in "wxyz"}
-    return {"yaw": texts[-1]} if texts else {"yaw": named["z"]} if "z" in named else named
+    if texts:
+        return {"yaw": texts[-1]} if len(texts) <= 3 else {"unknown orientation": _text(node)}
+    return {"yaw": named["z"]} if "z" in named else named
 
 
 def _drop_heights(records: list[Record]) -> None:

@@ -22,12 +22,14 @@ log = logging.getLogger(__name__)
 _WAYPOINT, _SPLINE_WAYPOINT = 16, 82
 _LOITERS = (17, 18, 19, 31)
 _GLOBAL_FRAMES = (0, 3, 5, 6, 10, 11)
+# MAV_CMD_NAV_LAND and _TAKEOFF, and their VTOL forms.
+_ENDS = (21, 22, 84, 85)
 # Other commands that bear on where a robot goes, how it stands, or how long it takes.
 _UNREAD: dict[float, str] = {
     **dict.fromkeys((93, 112), "delays"),
     **dict.fromkeys((115, 195, 201), "headings and regions of interest"),
     178: "changes of speed",
-    **dict.fromkeys((203, 2000, 2500), "photos, for which there are actions"),
+    **dict.fromkeys((203, 206, 2000, 2500), "photos, for which there are actions"),
     **dict.fromkeys((5001, 5002, 5003, 5004), "fences, for which there is site.closures"),
 }
 
@@ -72,6 +74,8 @@ def _fences(path: Path, fence: Node) -> Iterator[Zone]:
             continue
         circle = shape.at("circle")
         points = shape.at("polygon").items or [circle.at("center")]
+        if not points[0].items:
+            continue
         degrees = np.array([[number(path, each.at(at)) for at in (0, 1)] for each in points])
         if circle.entries and abs(degrees[0]).max() <= 180 and abs(degrees[0, 0]) <= 90:
             # The octagon that holds the circle.
@@ -112,6 +116,8 @@ def _records(path: Path, items: list[_Item]) -> list[Record]:
     for item in placed:
         if item.command in _LOITERS:
             log.warning("%s, line %d: a loiter is not a waypoint, so is no POI", path, item.line)
+        elif item.command in _ENDS:
+            log.info("%s, line %d: a take-off or a landing is no POI", path, item.line)
     if others := dict.fromkeys(_UNREAD[item.command] for item in items if item.command in _UNREAD):
         log.warning("%s: only waypoints are read, and not its %s", path, listed(list(others)))
     waypoints = [item for item in placed if item.command in (_WAYPOINT, _SPLINE_WAYPOINT)]

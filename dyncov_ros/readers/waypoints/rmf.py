@@ -8,6 +8,7 @@ import logging
 from pathlib import Path
 
 from dyncov_ros.errors import InputError
+from dyncov_ros.readers.scalars import parse_scalar
 from dyncov_ros.readers.waypoints.record import Choice, Record, located, number, scalars
 from dyncov_ros.readers.yaml_file import Node
 from dyncov_ros.wording import error_at, quoted
@@ -23,8 +24,12 @@ def is_rmf(root: Node) -> bool:
 
 
 def read_rmf(path: Path, root: Node, choice: Choice) -> list[Record]:
-    """The named vertices of one level, where RMF's own tools put them."""
-    levels = {name: level for name, level in root.at("levels").entries.items() if _named(level)}
+    """The named vertices and the chargers of one level, where RMF's own tools put them."""
+    levels = {
+        name: level
+        for name, level in root.at("levels").entries.items()
+        if any(properties.get("name") for _, properties in _named(level))
+    }
     if not levels:
         raise InputError(f"{path}: no vertex has a name; name those that are to be visited")
     level = choice.of_levels(path, levels)
@@ -63,7 +68,7 @@ def _named(level: Node) -> list[tuple[Node, dict[str, str]]]:
         properties = (
             scalars(vertex.at(2)) if _in_graph(vertex) else typed | {"name": vertex.at(3).text}
         )
-        if properties.get("name"):
+        if properties.get("name") or parse_scalar(bool, properties.get("is_charger", "")):
             found.append((vertex, properties))
     return found
 
