@@ -77,8 +77,8 @@ class Link(Section):
             names.add(station.name)
         for slower, faster in pairwise(sorted(self.rates, key=lambda rate: rate.snr_db)):
             if faster.snr_db == slower.snr_db or faster.bytes_per_s < slower.bytes_per_s:
-                cause = f"has {faster.bytes_per_s:g} at {faster.snr_db:g} dB; each rate needs an"
-                raise FieldError("rates", f"{cause} snr_db of its own, and none may fall with it")
+                cause = f"has {faster.bytes_per_s:g} at {faster.snr_db:g} dB; each rate needs its"
+                raise FieldError("rates", f"{cause} own snr_db, and a higher one cannot be slower")
 
     @property
     def all_stations(self) -> tuple[BaseStation, ...]:

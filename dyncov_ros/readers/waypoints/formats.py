@@ -22,12 +22,14 @@ _BEGINNINGS = {
     "json": re.compile(r'\s*(\{\s*"|\[\s*[\[{])'),
     "mission": re.compile(r"\s*QGC WPL"),
 }
-_JSON_LINES = re.compile(r'(\s*#.*\n){0,200}\s*\{.*\}[, \t]*\n\s*\{\s*"')
+_JSON_LINES = re.compile(r'(\s*(#|//).*\n){0,200}\s*\{.*\}[, \t]*\n\s*\{\s*"')
 _SUFFIXES = {
     ".yaml": "yaml",
     ".yml": "yaml",
     ".json": "json",
     ".geojson": "json",
+    ".jsonl": "json",
+    ".plan": "json",
     ".gpx": "xml",
     ".kml": "xml",
 }
@@ -63,7 +65,7 @@ def _read_lines(path: Path, text: str, choice: Choice) -> list[Record]:
         raise InputError(f"{path}: larger than the limit of {MAX_LOG_BYTES // MEBIBYTE} MiB")
     records: list[Record] = []
     for number, line in enumerate(text.split("\n"), 1):
-        if line.strip() and not line.lstrip().startswith("#"):
+        if line.strip() and not line.lstrip().startswith(("#", "//")):
             entry = parse_json_line(line.rstrip(", "), number)
             records += records_of(entry, choice) if entry.entries else [Record(number, {})]
         if len(records) > MAX_SAMPLES:
