@@ -6,9 +6,11 @@ import math
 import os
 import re
 import shutil
+import threading
 import zlib
 from collections import deque
 from collections.abc import Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import replace
 from datetime import datetime, timezone
 from itertools import count
@@ -39,7 +41,10 @@ _FILE = re.compile(r"[\w-]+/[\w-]+\.\w+", re.ASCII)
 
 def read_observations(folder: Path, since_s: float = -math.inf) -> Iterator[Observation]:
     """The rows of the index, the oldest first, but for any that a kill cut off."""
-    path = folder / INDEX
+    return (observation for _, observation in _numbered_rows(folder / INDEX, since_s))
+
+
+def _numbered_rows(path: Path, since_s: float = -math.inf) -> Iterator[tuple[int, Observation]]:
     try:
         with path.open(encoding="utf-8", errors="replace", newline="") as file:
             header = file.readline()
@@ -51,7 +56,7 @@ def read_observations(folder: Path, since_s: float = -math.inf) -> Iterator[Obse
                         continue
                     if columns[0] != "time_s" or float(line.partition(",")[0]) >= since_s:
                         (cells,) = csv.reader([line])
-                        yield _observation(dict(zip(columns, cells, strict=False)))
+                        yield number, _observation(dict(zip(columns, cells, strict=False)))
                 except (ValueError, LookupError, TypeError, AttributeError) as error:
                     cause = f"not a row of results: {error}"
                     raise InputError(f"{path}, line {number}: {cause}") from error
@@ -64,7 +69,8 @@ def read_observations(folder: Path, since_s: float = -math.inf) -> Iterator[Obse
 class ResultsStore:
     """Past `limit_bytes` the oldest results go, and `pruned` counts them. `troubles` tells of it.
 
-    A simulation's store is not `durable`: it starts empty, and does not wait for the disk.
+    They go in the background, as there may be many thousands. A simulation's store is not
+    `durable`: it starts empty, does not wait for the disk, and prunes at once so as to repeat.
     """
 
     def __init__(
@@ -75,12 +81,16 @@ class ResultsStore:
         self._recent: deque[tuple[str, str, str]] = deque(maxlen=_RECENT)
         self._used_bytes = self._full_at_bytes = self.pruned = 0
         self.troubles: list[str] = []
+        self._pruner = ThreadPoolExecutor(max_workers=1, thread_name_prefix="pruner")
+        self._pruning: Future[None] | None = None
+        # Held to add to the index, to replace it, and to count bytes.
+        self._lock = threading.Lock()
         with writing(self._index):
             if self._index.exists():
                 self._take_stock()
             if self._index.exists() and not durable:
-                self._prune(1.0)
-                self._index.unlink()
+                self._prune(self._index.stat().st_size, 1.0)
+                self._index.unlink(missing_ok=True)
                 self._recent.clear()
                 self.pruned, self.troubles = 0, []
 
@@ -109,14 +119,25 @@ class ResultsStore:
                 target.parent.mkdir(parents=True, exist_ok=True)
                 shutil.move(source, target)
                 sync_folder(target.parent)
-            if not self._index.exists() or not self._index.stat().st_size:
-                write_atomically(self._index, _HEADER)
-            with self._index.open("a", encoding="utf-8", newline="") as file:
-                file.write(_row(observation))
-                if self._durable:
-                    file.flush()
-                    os.fsync(file.fileno())
-        self._count(observation)
+            with self._lock:
+                if not self._index.exists() or not self._index.stat().st_size:
+                    write_atomically(self._index, _HEADER)
+                self._append(self._index, _row(observation).encode())
+                self._count(observation)
+
+    def finish_pruning(self) -> None:
+        """Wait for it, and raise what went wrong with it."""
+        pruning, self._pruning = self._pruning, None
+        if pruning:
+            with writing(self._index):
+                pruning.result()
+
+    def _append(self, path: Path, content: bytes) -> None:
+        with path.open("ab") as file:
+            file.write(content)
+            if self._durable:
+                file.flush()
+                os.fsync(file.fileno())
 
     def _take_stock(self) -> None:
         whole, _, tail = self._index.read_bytes().rpartition(b"\n")
@@ -124,28 +145,29 @@ class ResultsStore:
             write_atomically(self._index, b"\n".join([whole, tail, b""]))
         elif whole and tail:
             os.truncate(self._index, len(whole) + 1)
-        for observation in self._rows(is_sound=bool(whole or not tail)):
-            self._count(observation)
-
-    def _rows(self, is_sound: bool = True) -> deque[Observation]:
-        """An index that a spreadsheet has rewritten must not stop the fleet. It is set aside."""
+        if tail and not whole:
+            self._set_aside(f"{self._index}: its lines have no usual ending")
         try:
-            if is_sound:
-                return deque(read_observations(self._folder))
-            cause = f"{self._index}: its lines have no usual ending"
+            for observation in list(read_observations(self._folder)):
+                self._count(observation)
         except InputError as error:
-            cause = str(error)
+            self._set_aside(str(error))
+
+    def _set_aside(self, cause: str) -> None:
+        """An index that a spreadsheet has rewritten must not stop the fleet."""
         names = (self._index.with_name(f"results.unread-{number}.csv") for number in count(1))
         aside = self._index.replace(next(name for name in names if not name.exists()))
         self._used_bytes = 0
         self.troubles.append(f"{cause}; it is kept as {aside.name}, and a new one is begun")
-        return deque()
 
     def _count(self, observation: Observation) -> None:
         self._recent.append(_identity(observation))
         self._used_bytes += observation.size_bytes * bool(observation.file)
 
     def _make_room(self, size_bytes: int) -> None:
+        if self._pruning and not self._pruning.done():
+            return
+        self.finish_pruning()
         if not self._index.exists():
             return
         if size_bytes and self._used_bytes and shutil.disk_usage(self._folder).free < _SPARE_BYTES:
@@ -156,27 +178,51 @@ class ResultsStore:
         excess = (
             self._used_bytes + size_bytes - min(self._limit_bytes, self._full_at_bytes or math.inf)
         )
+        index_bytes = self._index.stat().st_size
         if size_bytes and self._used_bytes and excess > 0:
-            self._prune(0.0, excess + _FREED * self._used_bytes)
-        elif self._index.stat().st_size > _INDEX_BYTES:
-            self._prune(_FREED)
+            freed_bytes = excess + _FREED * self._used_bytes
+            self._pruning = self._pruner.submit(self._prune, index_bytes, 0.0, freed_bytes)
+        elif index_bytes > _INDEX_BYTES:
+            self._pruning = self._pruner.submit(self._prune, index_bytes, _FREED)
+        if not self._durable:
+            self.finish_pruning()
 
-    def _prune(self, share: float, size_bytes: float = 0.0) -> None:
-        """Drop the oldest rows: at least this share of them, and files of that size."""
-        rows, before = self._rows(), self.pruned
-        keep = len(rows) - math.ceil(share * len(rows))
-        while rows and (len(rows) > keep or size_bytes > 0):
-            old = rows.popleft()
-            self.pruned += 1
-            if old.file:
-                (self._folder / old.file).unlink(missing_ok=True)
-                size_bytes -= old.size_bytes
-                self._used_bytes -= old.size_bytes
-        write_atomically(self._index, _HEADER + "".join(map(_row, rows)))
-        if self.pruned > before:
-            self.troubles.append(
-                f"the {self.pruned - before:,} oldest results made room for new ones"
-            )
+    def _prune(self, index_bytes: int, share: float, size_bytes: float = 0.0) -> None:
+        """Drop the oldest rows of an index that was so long: this share, and files of that size."""
+        lines = self._index.read_bytes()[:index_bytes].splitlines(keepends=True)
+        try:
+            old = self._oldest(len(lines), share, size_bytes)
+        except InputError as error:
+            with self._lock:
+                self._set_aside(str(error))
+            return
+        if not old:
+            return
+        for observation in (each for each in old.values() if each.file):
+            (self._folder / observation.file).unlink(missing_ok=True)
+        # The bulk is written first, so that `put` waits only for the rows that came meanwhile.
+        draft = self._index.with_name(f".{INDEX}.pruned")
+        draft.unlink(missing_ok=True)
+        self._append(draft, b"".join([lines[0], *lines[max(old) :]]))
+        with self._index.open("rb") as index, self._lock:
+            index.seek(index_bytes)
+            self._append(draft, index.read())
+            draft.replace(self._index)
+            if self._durable:
+                sync_folder(self._folder)
+            self._used_bytes -= sum(each.size_bytes for each in old.values() if each.file)
+        self.pruned += len(old)
+        self.troubles.append(f"the {len(old):,} oldest results made room for new ones")
+
+    def _oldest(self, lines: int, share: float, size_bytes: float) -> dict[int, Observation]:
+        """By line number, among the first `lines` of the index."""
+        old: dict[int, Observation] = {}
+        for number, observation in _numbered_rows(self._index):
+            if number > lines or (len(old) >= share * (lines - 1) and size_bytes <= 0):
+                break
+            old[number] = observation
+            size_bytes -= observation.size_bytes * bool(observation.file)
+        return old
 
 
 def _identity(observation: Observation) -> tuple[str, str, str]:

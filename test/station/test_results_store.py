@@ -1,5 +1,7 @@
 import random
+import threading
 from dataclasses import replace
+from pathlib import Path
 
 import pytest
 
@@ -35,10 +37,30 @@ def test_the_oldest_results_make_room_and_are_counted(tmp_path):
     store = ResultsStore(tmp_path / "results", limit_bytes=1000)
     for second in range(30):
         put(store, tmp_path, replace(SEEN, time_s=1.9e9 + second))
+        store.finish_pruning()
         assert len(list(tmp_path.rglob("*.jpg"))) <= 10
     rows = list(read_observations(tmp_path / "results"))
     assert len(rows) + store.pruned == 30
     assert rows[-1].time_s == 1.9e9 + 29
+
+
+def test_results_are_stored_while_old_ones_are_deleted(tmp_path, monkeypatch):
+    folder, may_delete, unlink = tmp_path / "results", threading.Event(), Path.unlink
+
+    def slow_unlink(path, **options):
+        assert path.suffix != ".jpg" or may_delete.wait(10)
+        unlink(path, **options)
+
+    monkeypatch.setattr(Path, "unlink", slow_unlink)
+    store = ResultsStore(folder, limit_bytes=1000)
+    stored = [put(store, tmp_path, replace(SEEN, time_s=1.9e9 + second)) for second in range(15)]
+    assert list(read_observations(folder)) == stored
+
+    may_delete.set()
+    store.finish_pruning()
+    assert list(read_observations(folder)) == stored[2:]
+    assert sorted(folder.glob("*/*")) == [folder / each.file for each in stored[2:]]
+    assert store.troubles == ["the 2 oldest results made room for new ones"]
 
 
 def test_a_row_that_was_cut_off_is_left_out_and_a_bad_one_is_named(tmp_path):
@@ -72,4 +94,5 @@ def test_on_a_disk_that_is_nearly_full_results_stop_growing_and_are_not_wiped(
         if second == 30:
             monkeypatch.setattr(results_store, "_SPARE_BYTES", 1e30)
         put(store, tmp_path, replace(SEEN, time_s=1.9e9 + second))
+        store.finish_pruning()
     assert 26 <= len(list(tmp_path.rglob("*.jpg"))) <= 31
