@@ -7,13 +7,13 @@ it. Reliefs are therefore scheduled backwards from each robot's deadline, earlie
 import heapq
 import math
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
 from dyncov_ros.analysis.roster import charges, has_limits, overlap_s
 from dyncov_ros.protocol.activity import Activity
 from dyncov_ros.protocol.charging import CHECK_IN_S, CUSHION, SHORTEST_TURN_S, TOP_UP_BELOW
-from dyncov_ros.protocol.messages import LONGEST_BEACON_INTERVAL_S, Booking, Mode
+from dyncov_ros.protocol.messages import LONGEST_BEACON_INTERVAL_S, Booking, Incident, Mode
 from dyncov_ros.protocol.timeline import Timeline
 from dyncov_ros.scenario.poi import Dock
 from dyncov_ros.scenario.robot import JOULES_PER_WH
@@ -56,6 +56,13 @@ class Schedule:
 
     def out_of_order(self, now: float) -> tuple[str, ...]:
         return tuple(sorted(self._book.faults.out_of_order(now)))
+
+    def take_up(self, incidents: Iterable[Incident], down_s: float) -> None:
+        """After a start: the docks that were out of order when the station went down still are."""
+        for incident in incidents:
+            if incident.kind == "dock_fault" and incident.who in self._docks:
+                for time_s in (incident.from_s, down_s):
+                    self._book.faults.note_failure(incident.who, time_s)
 
     def take_moved(self) -> list[str]:
         """The robots whose bookings have changed since they last called."""

@@ -253,6 +253,7 @@ class Station(Agent):
         if self._log:
             self._log.begin(now, ledger, terms_of(self._scenario))
         self._arrivals.take_up(ledger)
+        self._schedule.take_up(ledger.incidents, down_s)
         if ledger.plan:
             self._script.skip_to(down_s)
         self._follow_closures()

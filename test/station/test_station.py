@@ -5,7 +5,15 @@ import pytest
 from support.mission import TWO_SQUARES, Bench, envelope, issued, scenario
 
 from dyncov_ros.protocol.agent import Severity, Topic
-from dyncov_ros.protocol.messages import ConnectivityReport, LogEntry, Report, Sample, Visit
+from dyncov_ros.protocol.messages import (
+    ChargeState,
+    ConnectivityReport,
+    LogEntry,
+    Report,
+    Sample,
+    Visit,
+)
+from dyncov_ros.scenario.poi import Dock
 from dyncov_ros.station import sample_queue
 from dyncov_ros.station.station import Station
 
@@ -68,6 +76,25 @@ def test_losses_while_the_station_was_restarting_do_not_reach_the_map():
     station.step(500.0, [report(2, **attempts(300, p0=False))])
     station.step(600.0, [report(3, **attempts(590, p1=False))])
     assert lost_samples(station) == 1
+
+
+def test_a_docks_fault_lasts_through_a_restart_until_a_robot_charges_there():
+    base = replace(BASE, docks=(Dock(name="bay", x=0.0, y=5.0, charging_power_w=50.0),))
+
+    def call(number, robot, **charge):
+        body = replace(report(number, robot).body, charge=ChargeState(**charge))
+        return envelope(Topic.REPORTS, body)
+
+    def faults(sent):
+        incidents = bodies(sent, Topic.INCIDENTS)
+        return [(each.from_s, each.until_s) for each in incidents if each.kind == "dock_fault"]
+
+    before, station = Station(base), Station(base)
+    assert faults(before.step(10.0, [PLAN, call(1, "r1", failed_dock="bay")])) == [(10, None)]
+    station.restore(before.state())
+    assert faults(station.step(50.0, [call(1, "r2")])) == [(10, None)]
+    assert station.overview().docks_out_of_order == ("bay",)
+    assert faults(station.step(90.0, [call(2, "r2", dock="bay")])) == [(10, 90)]
 
 
 def test_a_poi_that_is_kept_for_another_robot_gets_a_dwell_of_its_own():
