@@ -94,15 +94,16 @@ class Frame:
 
     def place(self, points: ArrayLike) -> Floats:
         """(n, 2) points in the square's coordinates, where y runs downwards."""
-        x, y = np.asarray(points, dtype=float).reshape(-1, 2).T
-        return SIDE * np.column_stack([self.x.share(x), 1 - self.y.share(y)])
+        placed = np.array(points, dtype=float).reshape(-1, 2)
+        placed[:, 0], placed[:, 1] = self.x.share(placed[:, 0]), 1 - self.y.share(placed[:, 1])
+        return SIDE * placed
 
     def whole(self, points: ArrayLike) -> NDArray[np.int64]:
         return self.place(points).round().astype(np.int64)
 
     def spot(self, point: Sequence[float]) -> dict[str, str]:
         """The attributes that put an SVG element there."""
-        x, y = self.place(point)[0] * 100 / SIDE
+        x, y = (self.place(point)[0] * 100 / SIDE).tolist()
         return {"x": f"{x:.2f}%", "y": f"{y:.2f}%"}
 
     def line(self, points: ArrayLike) -> str:
@@ -113,7 +114,7 @@ class Frame:
         """The region between a line and y = 0."""
         if not len(points):
             return ""
-        return self.line([(points[0, 0], 0), *points, (points[-1, 0], 0)])
+        return self.line(np.concatenate([[(points[0, 0], 0)], points, [(points[-1, 0], 0)]]))
 
     def dots(self, points: ArrayLike) -> str:
         """Strokes so short that round caps make them discs, of a size that CSS sets."""

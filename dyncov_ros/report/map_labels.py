@@ -52,9 +52,9 @@ def place_labels(labels: Sequence[Label], view: View) -> list[Placement | None]:
     extent = np.array([1.0, view.height / view.width])
     # Of the sides that have room on a phone, the first is taken.
     least_step = np.searchsorted(WIDTHS_PX, _PHONE_PX / extent.max()) - 1
-    # The boxes to keep clear of: first every mark, then every label.
-    box_anchors, offsets, halves = np.tile(anchors, (2, 1)), *np.zeros((2, 2 * count, 2))
-    halves[:count] = [[label.mark_px] for label in labels] or 0.0
+    # The boxes to keep clear of: first every mark, then every label. x and y have a row each.
+    box_anchors, offsets, halves = np.tile(anchors.T, 2), *np.zeros((2, 2, 2 * count))
+    halves[:, :count] = [label.mark_px for label in labels]
     shown_from = np.full(2 * count, np.inf)
     shown_from[:count] = [0.0 if label.mark_px else np.inf for label in labels]
 
@@ -64,11 +64,17 @@ def place_labels(labels: Sequence[Label], view: View) -> list[Placement | None]:
         sides = _SIDES * (half + label.mark_px + 0.5)
         if not label.mark_px:
             sides = np.vstack([(0, 0), sides])
-        apart, reach = box_anchors - anchor, halves + half
+        apart, reach = box_anchors - anchor[:, None], halves + half[:, None]
         if not label.bold:
-            reach[:count] += _OTHER_MARKS_PX * apart[:count].any(axis=1, keepdims=True)
-        first, last = _overlap(apart, offsets - sides[:, None], reach)
-        clear_from = np.where(np.maximum(first, shown_from) < last, last, 0.0).max(axis=1)
+            reach[:, :count] += _OTHER_MARKS_PX * apart[:, :count].any(axis=0)
+        # Most boxes are too far away to be touched at any width at which they show.
+        farthest = reach + np.abs(offsets) + sides.max(axis=0)[:, None]
+        least_px = np.clip(shown_from, WIDTHS_PX[0], 1e9)
+        near = np.flatnonzero((least_px * np.abs(apart) < farthest).all(axis=0))
+        apart, offset, reach = (each.take(near, axis=1) for each in (apart, offsets, reach))
+        first, last = _overlap(apart, offset - sides[:, :, None], reach)
+        touches = np.maximum(first, shown_from[near]) < last
+        clear_from = np.where(touches, last, 0.0).max(axis=1, initial=0.0)
         with np.errstate(divide="ignore", invalid="ignore"):
             inside_from = np.fmax((half - sides) / anchor, (half + sides) / (extent - anchor))
         steps = np.searchsorted(WIDTHS_PX, np.maximum(clear_from, inside_from.max(axis=1)))
@@ -78,7 +84,7 @@ def place_labels(labels: Sequence[Label], view: View) -> list[Placement | None]:
             placements.append(None)
             continue
         box = count + index
-        offsets[box], halves[box], shown_from[box] = side, half, WIDTHS_PX[step]
+        offsets[:, box], halves[:, box], shown_from[box] = side, half, WIDTHS_PX[step]
         placements.append(Placement(round(float(side[0]), 1), round(float(side[1]), 1), step))
     return placements
 
@@ -88,7 +94,7 @@ def _overlap(apart: Floats, shift: Floats, reach: Floats) -> tuple[Floats, Float
     apart = np.where(apart == 0, 1e-12, apart)
     one, other = (-reach - shift) / apart, (reach - shift) / apart
     first, last = np.minimum(one, other), np.maximum(one, other)
-    return np.maximum(first[..., 0], first[..., 1]), np.minimum(last[..., 0], last[..., 1])
+    return np.maximum(first[:, 0], first[:, 1]), np.minimum(last[:, 0], last[:, 1])
 
 
 def _width_px(label: Label) -> float:

@@ -209,13 +209,13 @@ def labels(names: Iterable[str]) -> dict[str, str]:
     alike = defaultdict(list)
     for name in dict.fromkeys(names):
         alike[label(name)].append(name)
-    short = {}
-    for text, group in alike.items():
+    short = {group[0]: text for text, group in alike.items() if len(group) == 1}
+    for group in (each for each in alike.values() if len(each) > 1):
         head = _shared_start(group)
         tail = _shared_start([name[head:][::-1] for name in group])
         for name in group:
             middle = name[head : len(name) - tail]
-            short[name] = f"{name[:6]}…{label(middle)}…" if group[1:] else text
+            short[name] = f"{name[:6]}…{label(middle)}…"
     uses = Counter(short.values())
     return {name: text if uses[text] == 1 else name for name, text in short.items()}
 
