@@ -1,17 +1,20 @@
 """What the robots brought home from each POI, as the report and the live page show it."""
 
 import base64
+import hashlib
 import io
 import math
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from pathlib import Path
 from urllib.parse import quote
 
 import numpy as np
 from PIL import Image, ImageOps
 
+from dyncov_ros.files import MEBIBYTE
 from dyncov_ros.protocol.results import Observation
 from dyncov_ros.report.chart import Axis, Frame
 from dyncov_ros.scenario.action import Action
@@ -23,6 +26,8 @@ _THUMBNAIL_PX = (280, 210)
 _MOST_PIXELS = 50_000_000
 # A report holds its thumbnails, of about 10 kB each.
 _MOST_EMBEDDED = 400
+# A page compares so much of its files with their checksums. Of the others it checks the size.
+_MOST_HASHED_BYTES = 256 * MEBIBYTE
 _EARLIER_SHOWN = 11
 _MOST_POINTS = 400
 _LARGEST_CHARTED = 1e100
@@ -42,6 +47,7 @@ class Result:
     size: str
     link: str
     picture: str
+    is_damaged: bool
 
 
 @dataclass(frozen=True)
@@ -71,7 +77,7 @@ class Series:
 class Gallery:
     """`by_poi` has the series of each POI, and first those whose latest reading is alarming.
 
-    `address` gives the URL of a file below `results/`, and `preview` that of its thumbnail, or "".
+    `address` gives the URL of a file below `folder`, and `preview` that of its thumbnail, or "".
     """
 
     def __init__(
@@ -80,11 +86,13 @@ class Gallery:
         actions: Mapping[str, Action],
         clock: Clock,
         now_s: float,
+        folder: Path | None,
         address: Callable[[str], str],
         preview: Callable[[str], str],
     ) -> None:
         self._actions, self._clock, self._now_s = actions, clock, now_s
-        self._address, self._preview = address, preview
+        self._folder, self._address, self._preview = folder, address, preview
+        self._hashed_bytes = 0
         found: dict[tuple[str, str], list[Observation]] = defaultdict(list)
         for seen in sorted(observations, key=lambda seen: seen.time_s):
             found[seen.poi, seen.action].append(seen)
@@ -119,13 +127,28 @@ class Gallery:
             jpeg = thumbnail(path) if path and next(budget, None) is not None else None
             return f"data:image/jpeg;base64,{base64.b64encode(jpeg).decode()}" if jpeg else ""
 
-        def address(file: str) -> str:
-            return quote(f"{href}/{file}") if folder and result_path(folder, file) else ""
+        return cls(
+            observations, actions, clock, now_s, folder, lambda f: quote(f"{href}/{f}"), preview
+        )
 
-        return cls(observations, actions, clock, now_s, address, preview)
+    def _is_damaged(self, path: Path, seen: Observation) -> bool:
+        """Whether the file has changed since the station stored it."""
+        try:
+            status = path.stat()
+            if status.st_size != seen.size_bytes:
+                return True
+            if self._hashed_bytes + status.st_size > _MOST_HASHED_BYTES:
+                return False
+            self._hashed_bytes += status.st_size
+            return _sha256(path, status.st_mtime_ns) != seen.sha256
+        except OSError:
+            return True
 
     def _result(self, seen: Observation) -> Result:
-        is_picture = Path(seen.file).suffix.lower() in PICTURE_TYPES
+        path = result_path(self._folder, seen.file) if self._folder and seen.file else None
+        is_damaged = bool(path and seen.sha256 and self._is_damaged(path, seen))
+        is_sound = path is not None and not is_damaged
+        is_picture = is_sound and Path(seen.file).suffix.lower() in PICTURE_TYPES
         return Result(
             time_s=seen.time_s,
             when=self._clock.at(seen.time_s // 1),
@@ -135,8 +158,9 @@ class Gallery:
             alarm=alarm_text(seen, self._actions),
             text=seen.text,
             size=size(seen.size_bytes) if seen.size_bytes else "",
-            link=seen.file and self._address(seen.file),
+            link=self._address(seen.file) if is_sound else "",
             picture=self._preview(seen.file) if is_picture else "",
+            is_damaged=is_damaged,
         )
 
     def _chart(self, series: Sequence[Observation]) -> ReadingChart | None:
@@ -192,6 +216,16 @@ def result_path(folder: Path, file: str) -> Path | None:
         return path if path.is_relative_to(folder.resolve()) and path.is_file() else None
     except (OSError, ValueError, RuntimeError):
         return None
+
+
+@lru_cache(maxsize=4096)
+def _sha256(path: Path, _modified_ns: int) -> str:
+    """The live page asks again at each look, so the answer is kept until the file changes."""
+    digest = hashlib.sha256()
+    with path.open("rb") as file:
+        while block := file.read(MEBIBYTE):
+            digest.update(block)
+    return digest.hexdigest()
 
 
 def thumbnail(path: Path) -> bytes | None:

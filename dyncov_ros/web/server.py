@@ -152,10 +152,11 @@ class LivePage:
             seen = [one for one in read_observations(self.results_dir) if one.poi == poi] or seen
 
         def address(route: str, file: str) -> str:
-            return f"{route}/{quote(file)}{query}" if self.result_path(file) else ""
+            return f"{route}/{quote(file)}{query}"
 
         links = (partial(address, "results"), partial(address, "api/thumbnail"))
-        gallery = Gallery(seen, board.scenario.actions, situation.clock, situation.now, *links)
+        actions, folder = board.scenario.actions, self.results_dir
+        gallery = Gallery(seen, actions, situation.clock, situation.now, folder, *links)
         return self._templates.get_template("results.html").render(gallery=gallery)
 
     def result_path(self, file: str) -> Path | None:

@@ -265,7 +265,9 @@ def test_scans_in_json(tmp_path, form, as_lines):
 def test_a_level_that_is_nested_beside_its_position(tmp_path):
     entry = {"robot_pose": {"x": 1, "y": 2}, "link": {"rssi": -60, "bssid": AP}}
 
-    assert load_survey(tmp_path, "# a log\n// of two\n" + f"{json.dumps(entry)}\n" * 2).gain_db.tolist() == [
+    assert load_survey(
+        tmp_path, "# a log\n// of two\n" + f"{json.dumps(entry)}\n" * 2
+    ).gain_db.tolist() == [
         -80,
         -80,
     ]

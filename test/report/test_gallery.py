@@ -1,3 +1,4 @@
+import hashlib
 import io
 import math
 from dataclasses import replace
@@ -67,6 +68,18 @@ def test_pictures_are_embedded_and_what_is_no_picture_is_only_linked(tmp_path):
     assert (html.count("<img"), html.count("3 MB, no file"), "<script" in html) == (1, 2, False)
     assert 'href="results/a%20%231.jpg"' in html
     assert 'href="results/page.html"' in html
+
+
+@pytest.mark.parametrize("end", [b"", b"?"], ids=["cut short", "changed"])
+def test_a_file_that_has_changed_since_it_was_stored_is_marked_and_not_offered(tmp_path, end):
+    Image.new("RGB", (64, 48), "red").save(tmp_path / "good.jpg")
+    content = (tmp_path / "good.jpg").read_bytes()
+    (tmp_path / "bad.jpg").write_bytes(content[:-1] + end)
+    stored = replace(SEEN, size_bytes=len(content), sha256=hashlib.sha256(content).hexdigest())
+    found = [replace(stored, poi=name, file=f"{name}.jpg") for name in ("good", "bad")]
+
+    html = html_of(gallery_of(found, tmp_path))
+    assert (html.count("<img"), html.count("is damaged"), "bad.jpg" in html) == (1, 1, False)
 
 
 def test_a_depth_picture_is_spread_over_the_greys(tmp_path):
