@@ -225,7 +225,7 @@ QUATERNION = tuple(
     Column(
         f"q{axis}",
         [*(word + axis for word in _TURNS), *(axis + word for word in _TURNS[:-1])],
-        loose=[f".*(q|quat|rot|orientation|ang|att){axis}", *bare],
+        loose=[f".*(q|quat|rot|orientation|ang|att){axis}", *bare] if bare else [],
     )
     # pandas calls a second z `z.1`.
     for axis, bare in (("w", ["w"]), ("x", []), ("y", []), ("z", ["z1", "z"]))

@@ -220,7 +220,9 @@ def _check_one_spelling(table: Table, records: Sequence[Record]) -> None:
     for column in (each for each in table.columns.values() if each.units and not each.header):
         header = table.header(column)
         for record in (each for each in records if header not in each.cells):
-            for other in (key for key in record.cells if column.rank(key, False) is not None):
+            for other in (
+                key for key in record.cells if column.rank(key, loosely=False) is not None
+            ):
                 cause = f"has {quoted(other)} where others have {quoted(header)}; use one of them"
                 raise error_at(table.path, record.line, cause)
 

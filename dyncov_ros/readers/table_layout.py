@@ -247,7 +247,7 @@ def _join_known(words: list[str], columns: Sequence[Column]) -> list[str]:
         pair = (
             f"{joined[-1]} {word}" if joined and squash(joined[-1]) and word[:1].isalpha() else ""
         )
-        if pair and any(column.rank(pair) is not None for column in known):
+        if pair and any(column.rank(pair, loosely=False) is not None for column in known):
             joined[-1] = pair
         else:
             joined.append(word)

@@ -232,6 +232,12 @@ def test_less_usual_headers(tmp_path, header):
     assert (survey.positions.tolist(), survey.gain_db.tolist()) == ([[1, 2]], [-80])
 
 
+def test_a_column_beside_x_is_not_joined_to_it(tmp_path):
+    survey = load_survey(tmp_path, "robot x y rssi\nr1 1 2 -60\n")
+
+    assert survey.positions.tolist() == [[1, 2]]
+
+
 def test_metres_that_are_called_degrees(tmp_path):
     message = refusal(load_survey, tmp_path, "LONGITUDE,LATITUDE,rssi\n-7500,4864900,-60\n")
 
