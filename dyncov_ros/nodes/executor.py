@@ -9,7 +9,6 @@ from std_srvs.srv import Trigger
 from visualization_msgs.msg import Marker
 
 from dyncov_ros.nodes.dock_clients import dock_client
-from dyncov_ros.nodes.keepout import KeepoutMask
 from dyncov_ros.nodes.payload import Payload
 from dyncov_ros.nodes.robot_node import RobotNode
 from dyncov_ros.protocol.agent import Address, Envelope, Topic
@@ -46,7 +45,6 @@ class ExecutorNode(RobotNode[Executor]):
             self.serve(Trigger, f"{name}/{verb}", partial(self._command, mode), "done")
         if not self.lockstep:
             self.every(_REPEAT_STOP_S, lambda: self.later(self._hold))
-        self._keepout = KeepoutMask(self, self.base, self.map_frame) if self._nav2 else None
 
     def receive(self, address: Address, body: Any) -> None:
         if address.topic is Topic.ASSOCIATION:
@@ -55,9 +53,7 @@ class ExecutorNode(RobotNode[Executor]):
 
     def step(self, now: float, inbox: list[Envelope]) -> list[Envelope]:
         envelopes = super().step(now, inbox)
-        if self._keepout:
-            pose = self.agent.pose
-            self._keepout.show(self.agent.closed, pose.position if pose else None)
+        self.show_closures(self.agent.closed, self.agent.pose)
         names, self.agent.work.discarded = self.agent.work.discarded, []
         for path in [self._outbox / name for name in names] if self._outbox else ():
             self._once_saved(partial(path.unlink, missing_ok=True))

@@ -13,13 +13,16 @@ from dyncov_ros.nodes.agent_node import AgentNode
 from dyncov_ros.nodes.markers import occupancy_grid
 from dyncov_ros.nodes.topics import LATCHED
 from dyncov_ros.protocol.messages import Pose
+from dyncov_ros.robot.goal_drive import GoalDrive
 from dyncov_ros.scenario.closure import Polygon
 from dyncov_ros.site.polygons import covered_cells, gaps_to, keepout_mask
 
 _KEEPOUT_FILTER = 0
-# Nav2 finds no path from a forbidden cell. The closure that a robot is in is only made dear, so
-# that it can leave.
-_FORBIDDEN, _DEAR = 100, 90
+# Nav2 cannot move a robot that touches a forbidden cell, so a closure that it has yet to step
+# clear of is only made dear. A cell of 0 would turn the map's unknown space into free space.
+_FORBIDDEN, _DEAR, _NO_SAY = 100, 90, -1
+# So that a pose that jitters does not draw mask after mask.
+_HYSTERESIS_M = 0.1
 _RESOLUTION_M = 0.05
 # For the mask to reach Nav2 before its costmap is drawn again.
 _DELIVERY_S = 0.3
@@ -28,20 +31,19 @@ _SUBSCRIBED_WITHIN_S = 20.0
 
 
 class KeepoutMask:
-    """Publishes the filter's info and its mask, both latched, below `base`/closures."""
+    """Publishes the filter's info and its mask, both latched, below `base`/closures.
+
+    The mask has no margin. Controllers keep the whole footprint off it, and would refuse the paths
+    that a planner lays along a margin; an inflation layer keeps both away.
+    """
 
     def __init__(
-        self,
-        node: AgentNode[Any],
-        base: str,
-        map_frame: Callable[[], str],
+        self, node: AgentNode[Any], base: str, map_frame: Callable[[], str], drive: GoalDrive
     ) -> None:
         from nav2_msgs.msg import CostmapFilterInfo
         from nav2_msgs.srv import ClearEntireCostmap
 
-        self._node, self._map_frame = node, map_frame
-        # Filters come after Nav2's inflation, so the mask itself allows for the robot's size.
-        self._margin_m = node.scenario.site.robot_radius_m
+        self._node, self._map_frame, self._drive = node, map_frame, drive
         self._masks = node.create_publisher(OccupancyGrid, f"{base}/closures/mask", LATCHED)
         self._info = node.create_publisher(CostmapFilterInfo, f"{base}/closures/info", LATCHED)
         topic = self._masks.topic_name
@@ -62,8 +64,10 @@ class KeepoutMask:
         elif time.monotonic() > self._heeded_at + _SUBSCRIBED_WITHIN_S:
             advice = f"give its costmaps a KeepoutFilter on {self._info.topic_name}"
             self._node.warn_once(f"Nav2 does not hear of closures, and may cross them: {advice}")
+        if self._drive.is_under_way:
+            position = None
         # This runs at every step, and measuring gaps is dear.
-        seen = (closed, position and (round(position[0], 1), round(position[1], 1)))
+        seen = (closed, position and (round(position[0], 2), round(position[1], 2)))
         if seen != self._seen:
             self._seen = seen
             around = tuple(p for p in closed if position and self._holds(p, position))
@@ -73,15 +77,14 @@ class KeepoutMask:
                 self._drawer.submit(self._publish, *wanted).add_done_callback(self._check)
 
     def _holds(self, polygon: Polygon, position: Point) -> bool:
-        """A closure is shut once the robot is clear of its cells, and brushing them is no entry."""
-        is_shut = self._shown and polygon in self._shown[0]
-        reach_m = 0.0 if is_shut else self._margin_m + 2 * _RESOLUTION_M
+        is_dear = self._shown and polygon in self._shown[1]
+        reach_m = self._drive.touch_m + (_HYSTERESIS_M if is_dear else 0.0)
         return bool(gaps_to(polygon, position) <= reach_m)
 
     def _publish(self, shut: Sequence[Polygon], around: Sequence[Polygon], frame: str) -> None:
-        mask = keepout_mask([*shut, *around], self._margin_m, _RESOLUTION_M)
-        cells = np.where(mask.cells, _DEAR, 0).astype(np.int8)
-        cells[covered_cells(mask, shut, self._margin_m)] = _FORBIDDEN
+        mask = keepout_mask([*shut, *around], 0.0, _RESOLUTION_M)
+        cells = np.where(mask.cells, _DEAR, _NO_SAY).astype(np.int8)
+        cells[covered_cells(mask, shut)] = _FORBIDDEN
         header, origin = self._node.header(frame), Pose(*mask.origin, 0.0)
         self._masks.publish(occupancy_grid(header, cells, mask.resolution_m, origin))
         # For a new mask, Nav2 draws only a corner of its costmap again, as large as the mask.

@@ -1,19 +1,21 @@
 """What a node that drives a robot needs: its pose, and its base or its Nav2."""
 
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import partial
 from typing import TypeVar
 
 from dyncov_ros.nodes.agent_node import AgentNode
 from dyncov_ros.nodes.convert import MAP_FRAME, STAMPED_VELOCITY, codec_of
+from dyncov_ros.nodes.keepout import KeepoutMask
 from dyncov_ros.nodes.nav2_client import Nav2Client
 from dyncov_ros.nodes.pose_sources import POSE_SOURCES, PoseSource
 from dyncov_ros.protocol.agent import Address, Agent, Envelope, Topic
-from dyncov_ros.protocol.messages import Velocity
+from dyncov_ros.protocol.messages import Pose, Velocity
 from dyncov_ros.readers.travel import travel_on
 from dyncov_ros.robot.drive import Drive, VelocityDrive
 from dyncov_ros.robot.goal_drive import GoalDrive
+from dyncov_ros.scenario.closure import Polygon
 
 _Agent = TypeVar("_Agent", bound=Agent)
 _FROZEN_S = 1.0
@@ -41,6 +43,7 @@ class RobotNode(AgentNode[_Agent]):
         self._velocity = Address(Topic.VELOCITY, robot.name)
         self._time_moved_at = time.monotonic()
         self._nav2: Nav2Client | None = None
+        self._keepout: KeepoutMask | None = None
         self.custom_addresses = [self._velocity, goal, Address(Topic.GOAL_RESULT, robot.name)]
         self._poses: PoseSource | None = None
         if not self.lockstep:
@@ -49,7 +52,9 @@ class RobotNode(AgentNode[_Agent]):
         if kind == "nav2":
             self._nav2 = Nav2Client(self, f"{base}/navigate_to_pose", robot.name, self.map_frame)
             self.send_by(goal, self._nav2.handle)
-            self.drive: Drive = GoalDrive(self.scenario, robot, self.travel, grace_s, tolerance_m)
+            drive = GoalDrive(self.scenario, robot, self.travel, grace_s, tolerance_m)
+            self._keepout = KeepoutMask(self, base, self.map_frame, drive)
+            self.drive: Drive = drive
         else:
             codec = STAMPED_VELOCITY if stamped else codec_of(Velocity)
             self.advertise(self._velocity, f"{base}/cmd_vel", codec, frame)
@@ -58,6 +63,11 @@ class RobotNode(AgentNode[_Agent]):
     def map_frame(self) -> str:
         """What the robot calls the map, such as r1/map."""
         return self._poses.map_frame if self._poses else MAP_FRAME
+
+    def show_closures(self, closed: Sequence[Polygon], pose: Pose | None) -> None:
+        """To Nav2, if that drives the robot."""
+        if self._keepout:
+            self._keepout.show(closed, pose.position if pose else None)
 
     def step(self, now: float, inbox: list[Envelope]) -> list[Envelope]:
         if now != self.now:

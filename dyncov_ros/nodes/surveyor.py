@@ -26,6 +26,7 @@ class SurveyorNode(RobotNode[Surveyor]):
 
     def step(self, now: float, inbox: list[Envelope]) -> list[Envelope]:
         envelopes = super().step(now, inbox)
+        self.show_closures(self.drive.travel.closed, self.agent.pose)
         if len(self.agent.samples) >= (self._written and self._written + _WRITE_EVERY) + 1:
             self._write()
         if self.agent.finished:

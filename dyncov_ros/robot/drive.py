@@ -97,6 +97,10 @@ class Drive(ABC):
         within seconds if it still is. `onward` is where the robot will go next.
         """
 
+    def get_out(self, sensors: SensorState, send: Send, way: Sequence[Point]) -> Attempt:
+        """Follow a way out of what is closed."""
+        return self.go(sensors, send, way[-1], way)
+
     def park(self, sensors: SensorState, send: Send, near: Point | None = None) -> Attempt:
         """Go and stand out of other robots' way: beside `near`, or else close to here."""
         here, taken = sensors.pose.position, sensors.neighbours

@@ -5,7 +5,9 @@ import math
 from collections.abc import Generator, Sequence
 from itertools import pairwise
 
-from dyncov_ros.arrays import Point
+import numpy as np
+
+from dyncov_ros.arrays import Floats, Point
 from dyncov_ros.errors import InputError
 from dyncov_ros.protocol.agent import Topic
 from dyncov_ros.protocol.goals import Goal, GoalResult
@@ -14,6 +16,7 @@ from dyncov_ros.robot.drive import POSE_TIMEOUT_S, Attempt, Drive, Send, SensorS
 from dyncov_ros.robot.transmitter import wait_until
 from dyncov_ros.scenario.robot import Robot
 from dyncov_ros.scenario.scenario import Scenario
+from dyncov_ros.site.polygons import gaps_to
 from dyncov_ros.site.travel import Travel
 
 _log = logging.getLogger(__name__)
@@ -26,12 +29,25 @@ _SLOWEST_SHARE = 0.25
 # A stack plans its own path, which agrees with ours in the large but not corner by corner.
 _LOOKAHEAD_M = 1.0
 _UNDER_WAY_M = 0.2
+# Nav2 pads the footprint, and rounds both it and a closure to cells.
+_ROUNDING_M = 0.2
+# Where to look for room, around a robot that is too near a closure.
+_AROUND = np.array(
+    [
+        (share * math.cos(angle), share * math.sin(angle))
+        for share in np.linspace(0.1, 2, 20)
+        for angle in np.linspace(0, math.tau, 24, endpoint=False)
+    ]
+)
 
 
 class GoalDrive(Drive):
     """Sends one goal per stop. The robot has arrived if that goal succeeds, and its pose agrees.
 
     A goal that fails is sent once more. While the stack takes no goals, the drive waits.
+
+    The stack takes a closure for a wall, and cannot move a robot that touches one. So a robot
+    within `touch_m` first steps clear, and only then `is_under_way`.
     """
 
     listens = (Topic.POSE, Topic.GOAL_RESULT)
@@ -52,6 +68,8 @@ class GoalDrive(Drive):
         self._grace_s = grace_s
         self._tolerance_m = max(tolerance_m, scenario.mission.stop_tolerance_m)
         self._goals = 0
+        self.touch_m = scenario.site.robot_radius_m + _ROUNDING_M
+        self.is_under_way = False
 
     def go(
         self,
@@ -59,6 +77,38 @@ class GoalDrive(Drive):
         send: Send,
         goal: Point,
         way: Sequence[Point] | None,
+        yaw: float | None = None,
+        brief: bool = False,
+        onward: Point | None = None,
+    ) -> Attempt:
+        if self._gaps_m(np.array([sensors.pose.position]))[0] <= self.touch_m:
+            yield from self.get_out(sensors, send, self.travel.way_out(sensors.pose.position, goal))
+        self.is_under_way = True
+        try:
+            return (yield from self._reach(sensors, send, goal, way, yaw, brief, onward))
+        finally:
+            self.is_under_way = False
+
+    def get_out(self, sensors: SensorState, send: Send, way: Sequence[Point]) -> Attempt:
+        """Aim beyond the end of `way`, since a goal is reached from some way off."""
+        wanted_m = self.touch_m + self._tolerance_m
+        places = way[-1] + wanted_m * _AROUND
+        places = np.vstack([way[-1], places[self.travel.drivable(places)]])
+        roomiest = places[np.argsort(-self._gaps_m(places).clip(max=wanted_m), kind="stable")]
+        in_sight = ((x, y) for x, y in roomiest.tolist() if self.travel.is_clear(way[-1], (x, y)))
+        return (yield from self._reach(sensors, send, next(in_sight, way[-1]), brief=True))
+
+    def _gaps_m(self, points: Floats) -> Floats:
+        """From each point to the nearest closure."""
+        gaps = [gaps_to(polygon, points) for polygon in self.travel.closed]
+        return np.asarray(np.min([np.full(len(points), math.inf), *gaps], axis=0))
+
+    def _reach(
+        self,
+        sensors: SensorState,
+        send: Send,
+        goal: Point,
+        way: Sequence[Point] | None = None,
         yaw: float | None = None,
         brief: bool = False,
         onward: Point | None = None,

@@ -276,7 +276,7 @@ class Patrol:
             yield from self.docking.detach()
             self.enter(Activity.DRIVING)
             saved.tour.last_served = None
-            yield from self._move(self._go(way[-1], way, None, False))
+            yield from self._move(self._drive.get_out(sensors, self._tell, way))
         if saved.errands.queue and saved.mode is Mode.RUN:
             before = (saved.errands.done, saved.errands.failed)
             yield from self.errands.run()

@@ -12,13 +12,14 @@ import numpy as np
 from dyncov_ros.arrays import Point
 from dyncov_ros.errors import InputError
 from dyncov_ros.protocol.agent import Address, Agent, Envelope, Health, Severity, Topic
-from dyncov_ros.protocol.messages import Sample
+from dyncov_ros.protocol.messages import Pose, Sample
 from dyncov_ros.protocol.scan import Beacon
 from dyncov_ros.robot.drive import POSE_TIMEOUT_S, Drive, Routine, SensorState
 from dyncov_ros.robot.link_evidence import sender_power_dbm
 from dyncov_ros.scenario.robot import Robot
 from dyncov_ros.scenario.scenario import Scenario
 from dyncov_ros.scenario.survey import is_valid_rssi
+from dyncov_ros.site.closures import with_closed
 from dyncov_ros.site.travel import Travel
 
 _DEFAULT_LANES = 10
@@ -49,7 +50,10 @@ def sweep(scenario: Scenario, travel: Travel, spacing_m: float = 0.0) -> list[Po
 
 
 class Surveyor(Agent):
-    """A waypoint that cannot be reached is passed over, and counted in `missed`."""
+    """A waypoint that cannot be reached is passed over, and counted in `missed`.
+
+    It has no station to tell it the time, so it keeps out of all the scenario's closures.
+    """
 
     def __init__(
         self, scenario: Scenario, robot: Robot, drive: Drive, travel: Travel, spacing_m: float = 0.0
@@ -61,6 +65,8 @@ class Surveyor(Agent):
         )
         self._name, self._drive = robot.name, drive
         self._sender_power_dbm = sender_power_dbm(scenario)
+        travel = with_closed(travel, (closure.polygon for closure in scenario.site.closures))
+        drive.use(travel)
         self._waypoints = sweep(scenario, travel, spacing_m)
         self._sensors = SensorState()
         self._routine = self._follow_sweep()
@@ -73,6 +79,10 @@ class Surveyor(Agent):
     @property
     def finished(self) -> bool:
         return not self._waypoints
+
+    @property
+    def pose(self) -> Pose | None:
+        return self._sensors.pose if self._sensors.located else None
 
     def as_csv(self) -> str:
         named = any(self._latest)

@@ -32,7 +32,6 @@ from dyncov_ros.nodes.topics import LATCHED, LOGGED
 from dyncov_ros.protocol.agent import Topic
 from dyncov_ros.protocol.goals import DockAction, DockGoal, Goal
 from dyncov_ros.protocol.messages import Pose
-from dyncov_ros.scenario.scenario import Site
 
 pytestmark = pytest.mark.ros
 SOMEWHERE = Pose(1.0, 2.0, 0.0)
@@ -253,9 +252,9 @@ def test_a_create_3_gets_only_the_goals_that_its_status_calls_for(bench, monkeyp
 def test_closures_reach_a_keepout_filter_and_let_a_robot_out(bench, monkeypatch):
     monkeypatch.setattr("dyncov_ros.nodes.keepout._SUBSCRIBED_WITHIN_S", 0.0)
     node, infos, masks, cleared, warnings = bench.start(), [], queue.Queue(), [], []
-    bench.node.scenario = SimpleNamespace(site=Site(robot_radius_m=0.3))
+    drive = SimpleNamespace(touch_m=0.5, is_under_way=False)
     bench.node.warn_once, bench.node.fail = warnings.append, masks.put
-    keepout = KeepoutMask(bench.node, "/r1", lambda: "r1/map")
+    keepout = KeepoutMask(bench.node, "/r1", lambda: "r1/map", drive)
     square, far = ((0, 0), (2, 0), (2, 2), (0, 2)), ((9, 0), (10, 0), (10, 1))
     keepout.show([far], (5, 5))
     assert "KeepoutFilter on /r1/closures/info" in warnings[0]
@@ -279,18 +278,22 @@ def test_closures_reach_a_keepout_filter_and_let_a_robot_out(bench, monkeypatch)
         for x, y in points:
             column, row = int((x - origin.x) // size), int((y - origin.y) // size)
             on_mask = 0 <= column < mask.info.width and 0 <= row < mask.info.height
-            found.append(mask.data[row * mask.info.width + column] if on_mask else 0)
+            found.append(mask.data[row * mask.info.width + column] if on_mask else -1)
         return found
 
-    points = ((1, 1), (2.25, 1), (2.5, 1), (9.8, 0.2))
-    assert costs(*points) == [0, 0, 0, 100]
-    keepout.show([square, far], (1, 1))
-    assert costs(*points) == [90, 90, 0, 100]
-    keepout.show([square, far], (2.25, 1))
-    keepout.show([square, far], (2.5, 1))
-    assert costs(*points) == [100, 100, 0, 100]
-    keepout.show([], (2.5, 1))
-    assert costs(*points) == [0, 0, 0, 0]
+    # A margin would stall a controller that checks the footprint, and a 0 would free unknown space.
+    points = ((1, 1), (2.15, 1), (5, 1), (9.8, 0.2))
+    assert costs(*points) == [-1, -1, -1, 100]
+    keepout.show([square, far], (2.4, 1))
+    assert costs(*points) == [90, -1, -1, 100]
+    for x in (2.55, 2.45, 2.7):
+        keepout.show([square, far], (x, 1))
+    assert costs(*points) == [100, -1, -1, 100]
+    # A robot that passes close by on its way must not be offered a short cut.
+    drive.is_under_way = True
+    keepout.show([square, far], (2.3, 1))
+    keepout.show([], (2.3, 1))
+    assert costs(*points) == [-1, -1, -1, -1]
     wait_for(lambda: cleared, "clearing of the costmap")
 
 

@@ -1,7 +1,8 @@
 import math
+from dataclasses import replace
 
 import pytest
-from support.mission import scenario, site_from
+from support.mission import Bench, scenario, site_from
 
 from dyncov_ros.errors import InputError
 from dyncov_ros.protocol.agent import Topic
@@ -10,14 +11,18 @@ from dyncov_ros.protocol.messages import Pose
 from dyncov_ros.readers.travel import travel_on
 from dyncov_ros.robot.drive import SensorState
 from dyncov_ros.robot.goal_drive import GoalDrive
+from dyncov_ros.scenario.closure import Closure
+from dyncov_ros.scenario.scenario import Site
+from dyncov_ros.site.closures import with_closed
+from dyncov_ros.site.polygons import gaps_to
 
 
 class Leg:
     """One drive from `start` to `goal`, with the test in the part of Nav2."""
 
-    def __init__(self, start=(0.0, 0.0), goal=(10.0, 0.0), base=None, **options):
+    def __init__(self, start=(0.0, 0.0), goal=(10.0, 0.0), base=None, closed=(), **options):
         base = base or scenario()
-        self.drive = GoalDrive(base, base.robots[0], travel_on(base.site))
+        self.drive = GoalDrive(base, base.robots[0], with_closed(travel_on(base.site), closed))
         self.sensors = SensorState(pose=Pose(*start, 0.5))
         self.goals, self.cancelled, self.arrived = [], [], None
         self._routine = self.drive.go(self.sensors, self._hear, goal, None, **options)
@@ -140,3 +145,38 @@ def test_a_tolerance_that_nothing_could_meet_is_refused():
     base = scenario()
     with pytest.raises(InputError, match="goal_tolerance_m"):
         GoalDrive(base, base.robots[0], travel_on(base.site), tolerance_m=math.nan)
+
+
+WORKS = ((-1.0, -3.0), (0.5, -3.0), (0.5, 3.0), (-1.0, 3.0))
+
+
+@pytest.mark.parametrize(("x", "side"), [(0.3, 1), (0.9, 1), (-1.4, -1)])
+def test_a_robot_that_touches_a_closure_steps_clear_before_it_sets_out(x, side):
+    leg = Leg(start=(x, 0.0), closed=[WORKS])
+    clear = leg.goals[0].pose
+    assert gaps_to(WORKS, clear.position) >= leg.drive.touch_m + 0.35
+    assert (0 < side * (clear.x - x) < 1.3, leg.drive.is_under_way) == (True, False)
+    leg.sensors.pose = clear
+    leg.answer(True)
+    assert (leg.goals[-1].pose.position, leg.drive.is_under_way) == ((10, 0), True)
+    leg.answer(True, x=10)
+    assert (leg.arrived, leg.drive.is_under_way) == (True, False)
+
+
+def test_a_robot_that_is_clear_of_closures_sets_out_at_once():
+    assert Leg(start=(1.1, 0.0), closed=[WORKS]).goals[0].pose.position == (10, 0)
+
+
+def test_a_robot_does_not_step_clear_through_a_wall(tmp_path):
+    site = site_from(tmp_path, [(0.2, 0.2, 2.9, 9.8), (3.0, 0.2, 9.8, 9.8)], (10, 10))
+    closed = [((0.0, 0.0), (2.1, 0.0), (2.1, 10.0), (0.0, 10.0))]
+    leg = Leg((2.5, 5.0), (2.5, 9.0), scenario([(2.5, 9)], site=site), closed)
+    assert 2.4 <= leg.goals[0].pose.x <= 2.6
+
+
+def test_a_goal_that_ends_short_still_takes_a_patrol_out_of_a_closure():
+    base = scenario([(10, 0), (10, 5)])
+    site = Site(closures=(Closure(name="works", polygon=WORKS),))
+    bench = Bench(replace(base, site=site), drive=GoalDrive)
+    bench.run(10, until=lambda: bench.sent[Topic.GOAL])
+    assert gaps_to(WORKS, bench.sent[Topic.GOAL][0].pose.position) > site.robot_radius_m + 0.35

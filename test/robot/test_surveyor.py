@@ -10,6 +10,9 @@ from dyncov_ros.protocol.scan import Beacon, Scan
 from dyncov_ros.readers.travel import travel_on
 from dyncov_ros.robot.goal_drive import GoalDrive
 from dyncov_ros.robot.surveyor import Surveyor, sweep
+from dyncov_ros.scenario.closure import Closure
+from dyncov_ros.scenario.scenario import Site
+from dyncov_ros.site.polygons import gaps_to
 from dyncov_ros.site.travel import Travel
 
 
@@ -40,6 +43,19 @@ def surveyor():
 def step(agent, now, x, **mail):
     inbox = {"POSE": Pose(x, 0.0, 0.0), **mail}
     return agent.step(now, [envelope(Topic[topic], body, "r1") for topic, body in inbox.items()])
+
+
+def test_a_survey_keeps_out_of_closures():
+    works = ((15.0, -5.0), (25.0, -5.0), (25.0, 5.0), (15.0, 5.0))
+    base = scenario(site=Site(closures=(Closure(name="works", polygon=works),)))
+    drive = GoalDrive(base, base.robots[0], Travel())
+    agent, number, places = Surveyor(base, base.robots[0], drive, Travel(), 10), 0, []
+    for now in range(100):
+        for _, goal in step(agent, now, 0, GOAL_RESULT=GoalResult(number, False, "aborted")):
+            number = goal.number
+            places += [goal.pose.position] if goal.pose else []
+    assert (agent.finished, drive.travel.closed) == (True, (works,))
+    assert gaps_to(works, places).min() > 0
 
 
 def test_a_survey_waits_for_nav2_and_says_so():
