@@ -17,7 +17,7 @@ import numba
 from numba.core import caching, event
 from numba.extending import register_jitable
 
-from dyncov_ros.compiled.link_only import LinkOnly, LinkOnlyInlined
+from dyncov_ros.compiled.pipelines import Lean, LinkOnly, LinkOnlyInlined
 from dyncov_ros.files import cache_folder
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
@@ -34,7 +34,7 @@ def kernel(function: _Function) -> _Function:
     gives an infinity or a NaN, as in NumPy.
     """
     _fingerprint(function)
-    options: dict[str, Any] = {"_nrt": False, "no_cfunc_wrapper": True}
+    options: dict[str, Any] = {"_nrt": False, "no_cfunc_wrapper": True, "pipeline_class": Lean}
     dispatcher: Any = numba.njit(nogil=True, error_model="numpy", **options)(function)
     if _kernel_folder() and not numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
         _take_installed(_fingerprint(function))

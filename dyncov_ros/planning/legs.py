@@ -13,6 +13,7 @@ import numpy as np
 
 from dyncov_ros.arrays import Floats, Ints, Point
 from dyncov_ros.compiled import inlined, subroutine
+from dyncov_ros.compiled.bundles import bundle
 from dyncov_ros.planning import motion
 from dyncov_ros.scenario.poi import Dock, Place, Poi
 from dyncov_ros.scenario.robot import Robot
@@ -26,6 +27,7 @@ angle_between = inlined(motion.angle_between)
 ramps_s = inlined(motion.ramps_s)
 
 
+@bundle
 class Legs(NamedTuple):
     """`poses` has each place's x, y and yaw, which is NaN where any will do.
 

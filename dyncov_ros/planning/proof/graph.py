@@ -15,6 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dyncov_ros.arrays import Floats, Ints
+from dyncov_ros.compiled.bundles import bundle
 from dyncov_ros.planning.cost_model import Records, energy_j, period_s
 from dyncov_ros.planning.legs import YAW, heading, leg_loss_s
 from dyncov_ros.planning.problem import Problem
@@ -32,6 +33,7 @@ _LEAST_SHARE_OF_STOPS = 0.01
 _SURE_ARCS = 7
 
 
+@bundle
 class Graph(NamedTuple):
     """`robot` holds one record. `homeward` has the least that the way back to a root can add.
 

@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 from dyncov_ros.arrays import Floats, Ints
 from dyncov_ros.compiled import inlined, kernel, subroutine
+from dyncov_ros.compiled.bundles import bundle
 from dyncov_ros.planning.budget import ALLOWED, DONE
 from dyncov_ros.planning.proof.graph import MAX_POIS, Graph
 from dyncov_ros.planning.proof.labels import (
@@ -40,6 +41,7 @@ class Effort(NamedTuple):
     complete: bool = False
 
 
+@bundle
 class Finds(NamedTuple):
     """By root: the least cost found or else the cutoff, and a few cycles, each followed by END."""
 

@@ -13,6 +13,7 @@ import numpy as np
 
 from dyncov_ros.arrays import Ints
 from dyncov_ros.compiled import inlined, subroutine
+from dyncov_ros.compiled.bundles import bundle
 from dyncov_ros.planning.budget import DONE
 from dyncov_ros.planning.cost_model import Records, loaded_j
 from dyncov_ros.planning.legs import angle_between
@@ -35,6 +36,7 @@ LABEL = np.dtype(
 NO_SLOT = -1
 
 
+@bundle
 class Labels(NamedTuple):
     """The paths to each node, by roughly rising progress. Those below `sealed` can be joined.
 

@@ -11,6 +11,7 @@ import numpy as np
 
 from dyncov_ros.arrays import Floats, Ints
 from dyncov_ros.compiled import inlined, kernel, subroutine
+from dyncov_ros.compiled.bundles import bundle
 from dyncov_ros.planning.cost_model import Records, idle_excess
 from dyncov_ros.planning.delivery import place_of
 from dyncov_ros.planning.legs import Legs
@@ -56,6 +57,7 @@ _UPLOAD_SHARE = 0.2
 _ROUNDING = 1e-10
 
 
+@bundle
 class Instance(NamedTuple):
     """`former_robots` says whose each POI is in a running plan, or else NOBODY."""
 
@@ -68,6 +70,7 @@ class Instance(NamedTuple):
     virtual_pois: int
 
 
+@bundle
 class State(NamedTuple):
     """A row of `walks` and `routes` for each robot, and two for a change that is being tried.
 

@@ -13,6 +13,7 @@ import numpy as np
 
 from dyncov_ros.arrays import Floats, Ints
 from dyncov_ros.compiled import inlined, subroutine
+from dyncov_ros.compiled.bundles import bundle
 from dyncov_ros.planning.cost_model import (
     MAX_LOAD,
     SLACK,
@@ -73,6 +74,7 @@ _PLACE = np.dtype(
 )
 
 
+@bundle
 class Timetable(NamedTuple):
     """Room for `time_walk`: the walk's places, its result for each, and its notes on all places.
 

@@ -13,6 +13,7 @@ import numpy as np
 
 from dyncov_ros.arrays import Floats, Ints
 from dyncov_ros.compiled import inlined, kernel, subroutine
+from dyncov_ros.compiled.bundles import bundle
 from dyncov_ros.planning.budget import Budget
 from dyncov_ros.planning.problem import Problem, Tour
 from dyncov_ros.planning.search.state import Rng, below
@@ -27,6 +28,7 @@ _STEP_S = 5e-9
 _QUEUED, _LOGGED, _STEPS = range(3)
 
 
+@bundle
 class Chain(NamedTuple):
     """`order` has the stop at each position, and `log` the exchanges that may have to be undone.
 

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from dyncov_ros.arrays import Floats, Ints
 from dyncov_ros.compiled import inlined
+from dyncov_ros.compiled.bundles import bundle
 from dyncov_ros.planning.cost_model import Records, Sums
 from dyncov_ros.planning.legs import Legs
 from dyncov_ros.planning.problem import Problem, Tours
@@ -44,6 +45,7 @@ _MEMBER = np.dtype(
 _UNMEASURED_SHARE = 0.3
 
 
+@bundle
 class Instance(NamedTuple):
     """The problem, with each POI's nearest POIs and dock. `visits` and docks are by vehicle type.
 
@@ -62,6 +64,7 @@ class Instance(NamedTuple):
     has_bars: bool
 
 
+@bundle
 class State(NamedTuple):
     """One solution."""
 
@@ -69,6 +72,7 @@ class State(NamedTuple):
     cycles: Records
 
 
+@bundle
 class Trial(NamedTuple):
     """The solution being changed, with room for the POIs that are out and the robots that bid."""
 
@@ -79,6 +83,7 @@ class Trial(NamedTuple):
     rng: Rng
 
 
+@bundle
 class Extras(NamedTuple):
     """What only `scoring.settle` needs: the legs, each dock's slots, and room to work in."""
 

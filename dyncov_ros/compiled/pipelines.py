@@ -1,8 +1,8 @@
-"""A numba pipeline for functions that only other compiled functions call.
+"""numba pipelines that do less, so that the first run starts sooner.
 
 numba optimises each function together with all that it calls, and makes machine code of it. In a
-deep call tree that is done many times over, and only the root's code ever runs. This pipeline stops
-at LLVM's intermediate code, which the root then links and optimises once.
+deep call tree that is done many times over, and only the root's code ever runs. So a subroutine
+stops at LLVM's intermediate code, which the root then links and optimises once.
 """
 
 from types import SimpleNamespace
@@ -10,6 +10,34 @@ from typing import Any
 
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
+
+# These serve what kernels do without: `with`, `raise`, closures, literals and array expressions.
+_NEEDLESS_PASSES = frozenset(
+    {
+        "WithLifting",
+        "InlineClosureLikes",
+        "RewriteSemanticConstants",
+        "RewriteDynamicRaises",
+        "MakeFunctionToJitFunction",
+        "InlineInlinables",
+        "FindLiterallyCalls",
+        "LiteralUnroll",
+        "LiteralPropagationSubPipelinePass",
+        "InlineOverloads",
+        "NopythonRewrites",
+    }
+)
+
+
+class Lean(Compiler):
+    """For a kernel."""
+
+    def define_pipelines(self) -> Any:
+        (pipeline,) = super().define_pipelines()
+        pipeline.passes = [p for p in pipeline.passes if p[0].__name__ not in _NEEDLESS_PASSES]
+        # Otherwise numba checks its own work after every pass.
+        pipeline._ENFORCING = False
+        return [pipeline]
 
 
 class _Library(JITCodeLibrary):
@@ -37,7 +65,9 @@ class _InlinedLibrary(_Library):
         super().add_ir_module(ir_module)
 
 
-class LinkOnly(Compiler):
+class LinkOnly(Lean):
+    """For a subroutine."""
+
     _library = _Library
 
     def compile_extra(self, func: Any) -> Any:
