@@ -26,7 +26,7 @@ from dyncov_ros.planning.proof.prove import prove_from
 from dyncov_ros.planning.revisit.exhaustive import best_walks
 from dyncov_ros.planning.revisit.search import WalkSearch
 from dyncov_ros.planning.revisit.uploads import retuned
-from dyncov_ros.planning.search.lin_kernighan import shortened
+from dyncov_ros.planning.search.long_cycle import shortened
 from dyncov_ros.planning.search.search import Search
 from dyncov_ros.planning.search.state import new_rng
 from dyncov_ros.scenario.link import Link

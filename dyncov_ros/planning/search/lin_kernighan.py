@@ -25,7 +25,7 @@ _LOG = 20_000
 _STEPS_IN_A_SLICE = 2_000_000
 _STEP_S = 5e-9
 # Entries of `Chain.counts`.
-_QUEUED, _LOGGED, _STEPS = range(3)
+_QUEUED, _LOGGED, STEPS = range(3)
 
 
 @bundle
@@ -50,8 +50,7 @@ class Chain(NamedTuple):
     tiny_m: float
 
 
-def shortened(problem: Problem, tour: Tour, rng: Rng, budget: Budget) -> Tour:
-    """The same stops, at least eight, in the shortest order found until `budget` is spent."""
+def chain_of(problem: Problem, tour: Tour, budget: Budget) -> Chain:
     places, size, width = np.array(tour), len(tour), _NEAREST + 4 * _IN_A_QUADRANT
     chain = Chain(
         distances=problem.distances,
@@ -65,17 +64,28 @@ def shortened(problem: Problem, tour: Tour, rng: Rng, budget: Budget) -> Tour:
         queue=np.arange(size),
         queued=np.ones(size, dtype=np.int64),
         log=np.zeros((_LOG, 4), dtype=np.int64),
-        counts=np.array([size, 0, 0]),
+        counts=np.zeros(3, dtype=np.int64),
         tiny_m=1e-12 * problem.length_m(tour),
     )
     _find_candidates(chain, np.zeros((5, _NEAREST), dtype=np.int64), np.zeros((5, _NEAREST)))
     budget.charge(size**2 * _STEP_S / 2)
+    return chain
+
+
+def improved(chain: Chain, order: Ints, rng: Rng, budget: Budget, *, kicks: bool = True) -> Ints:
+    """Descend from `order`, and with `kicks` go on until `budget` is spent."""
+    chain.order[:], chain.positions[order] = order, np.arange(len(order))
+    chain.queue[:], chain.queued[:], chain.counts[_QUEUED] = order, 1, len(order)
     steps = min(_STEPS_IN_A_SLICE, 1 + int(min(budget.left_s, 1.0) / _STEP_S))
-    while not budget.spent:
-        chain.counts[_STEPS] = 0
-        _kick_and_descend(chain, rng, steps)
-        budget.charge(chain.counts[_STEPS] * _STEP_S)
-    return tuple(places[chain.order].tolist())
+    while not budget.spent and (kicks or chain.counts[_QUEUED]):
+        _kick_and_descend(chain, rng, steps, kicks)
+        charge_steps(chain, budget)
+    return chain.order.copy()
+
+
+def charge_steps(chain: Chain, budget: Budget) -> None:
+    budget.charge(chain.counts[STEPS] * _STEP_S)
+    chain.counts[STEPS] = 0
 
 
 @kernel
@@ -96,7 +106,7 @@ def _find_candidates(chain: Chain, best: Ints, best_m: Floats) -> None:
             for rank in range(_IN_A_QUADRANT if group < 4 else _NEAREST):
                 if best_m[group, rank] < math.inf:
                     # Measured as the moves measure, or rounding could pass for a gain.
-                    other, metres = best[group, rank], _apart(chain, stop, best[group, rank])
+                    other, metres = best[group, rank], apart(chain, stop, best[group, rank])
                     _rank(chain.candidates[stop], chain.candidates_m[stop], other, metres)
 
 
@@ -115,10 +125,10 @@ def _rank(stops: Ints, lengths_m: Floats, stop: int, metres: float) -> None:
 
 
 @kernel
-def _kick_and_descend(chain: Chain, rng: Rng, steps: int) -> None:
+def _kick_and_descend(chain: Chain, rng: Rng, steps: int, kicks: bool) -> None:
     """Go on with the first descent, and after that kick, keeping what is no longer."""
     counts = chain.counts
-    while counts[_STEPS] < steps:
+    while counts[STEPS] < steps and (kicks or counts[_QUEUED] > 0):
         counts[_LOGGED] = 0
         if counts[_QUEUED] > 0:
             _improve_next(chain)
@@ -128,7 +138,7 @@ def _kick_and_descend(chain: Chain, rng: Rng, steps: int) -> None:
             gain_m += _improve_next(chain)
         if gain_m < 0:
             _undo(chain, 0)
-        counts[_STEPS] += 100
+        counts[STEPS] += 100
 
 
 @subroutine
@@ -140,12 +150,12 @@ def _improve_next(chain: Chain) -> float:
     chain.queued[t1], mark = 0, counts[_LOGGED]
     for side in (1, -1):
         t2 = _step(chain, t1, side)
-        open_m = _apart(chain, t1, t2)
+        open_m = apart(chain, t1, t2)
         for _ in range(_DEPTH):
             t2, open_m = _best_move(chain, t1, t2, open_m, mark)
             if t2 < 0:
                 break
-            gain_m = open_m - _apart(chain, t1, t2)
+            gain_m = open_m - apart(chain, t1, t2)
             if gain_m > chain.tiny_m:
                 _wake(chain, mark)
                 return gain_m
@@ -170,24 +180,24 @@ def _best_move(chain: Chain, t1: int, t2: int, open_m: float, mark: int) -> tupl
             continue
         for side in (-way, way):
             t4 = _step(chain, t3, side)
-            second_m = first_m + _apart(chain, t3, t4)
-            if side != way and second_m - _apart(chain, t4, t1) > chain.tiny_m:
+            second_m = first_m + apart(chain, t3, t4)
+            if side != way and second_m - apart(chain, t4, t1) > chain.tiny_m:
                 _exchange(chain, t1, t2, t3, t4)
                 return t4, second_m
             for other in range(0 if closes else chain.candidates.shape[1]):
                 t5, third_m = chain.candidates[t4, other], second_m - chain.candidates_m[t4, other]
                 if third_m <= chain.tiny_m or closes:
                     break
-                chain.counts[_STEPS] += 3
+                chain.counts[STEPS] += 3
                 inside = _is_between(chain, t2, t5, t3, way)
                 if t5 in (t1, t3, _step(chain, t4, side)) or (side == way and not inside):
                     continue
                 for turn in range(2 if side == way else 1):
                     t6 = _step(chain, t5, way if inside and turn == 0 else -way)
-                    last_m = third_m + _apart(chain, t5, t6)
+                    last_m = third_m + apart(chain, t5, t6)
                     if t6 == t1 or closes:
                         continue
-                    closes = last_m - _apart(chain, t6, t1) > chain.tiny_m
+                    closes = last_m - apart(chain, t6, t1) > chain.tiny_m
                     if closes or (last_m > best_m and not _was_added(chain, t5, t6, mark)):
                         best_m, best = last_m, (t3, t4, t5, t6)
     t3, t4, t5, t6 = best
@@ -232,8 +242,8 @@ def _double_bridge(chain: Chain, rng: Rng) -> float:
     a2, b2, c2, d2 = _step(chain, a, 1), _step(chain, b, 1), _step(chain, c, 1), _step(chain, d, 1)
     gain_m = 0.0
     for ends in ((a, a2, d2, d), (a, d, c, c2), (d, c, b, b2), (c, b, d2, a2)):
-        gain_m += _apart(chain, ends[0], ends[1]) + _apart(chain, ends[2], ends[3])
-        gain_m -= _apart(chain, ends[1], ends[2]) + _apart(chain, ends[3], ends[0])
+        gain_m += apart(chain, ends[0], ends[1]) + apart(chain, ends[2], ends[3])
+        gain_m -= apart(chain, ends[1], ends[2]) + apart(chain, ends[3], ends[0])
         _exchange(chain, ends[0], ends[1], ends[2], ends[3])
     _wake(chain, 0)
     return gain_m
@@ -258,7 +268,7 @@ def _reverse(chain: Chain, outside: int, first: int, last: int) -> None:
     length = (high - low + size) % size + 1
     if 2 * length > size:
         low, high, length = (high + 1) % size, (low + size - 1) % size, size - length
-    chain.counts[_STEPS] += 2 + length // 8
+    chain.counts[STEPS] += 2 + length // 8
     for _ in range(length // 2):
         one, other = order[np.uint64(low)], order[np.uint64(high)]
         order[np.uint64(low)], order[np.uint64(high)] = other, one
@@ -308,7 +318,7 @@ def _is_between(chain: Chain, first: int, stop: int, last: int, way: int) -> boo
 
 
 @inlined
-def _apart(chain: Chain, one: int, other: int) -> float:
+def apart(chain: Chain, one: int, other: int) -> float:
     if not chain.straight:
         return chain.distances[chain.places[one], chain.places[other]]
     east_m = chain.points[one, 0] - chain.points[other, 0]

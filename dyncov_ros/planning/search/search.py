@@ -11,7 +11,7 @@ from dyncov_ros.planning.budget import THREADS, Budget
 from dyncov_ros.planning.cost_model import energy_j, period_s
 from dyncov_ros.planning.problem import Problem, Tours
 from dyncov_ros.planning.search.anneal import SCHEDULE, anneal
-from dyncov_ros.planning.search.lin_kernighan import shortened
+from dyncov_ros.planning.search.long_cycle import shortened
 from dyncov_ros.planning.search.state import (
     Instance,
     Trial,

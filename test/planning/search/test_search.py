@@ -8,7 +8,9 @@ from support.planning import brute_force_j, pois_at, problem_of, random_scenario
 from dyncov_ros.planning.budget import Budget
 from dyncov_ros.planning.costing import total_cost_j
 from dyncov_ros.planning.problem import build_problem
-from dyncov_ros.planning.search.lin_kernighan import shortened
+from dyncov_ros.planning.search.edge_assembly import brood_of, fittest, mate
+from dyncov_ros.planning.search.lin_kernighan import chain_of
+from dyncov_ros.planning.search.long_cycle import shortened
 from dyncov_ros.planning.search.search import Search
 from dyncov_ros.planning.search.state import new_rng
 from dyncov_ros.scenario.poi import Place
@@ -90,3 +92,19 @@ def test_lin_kernighan_keeps_every_stop_where_they_lie_in_heaps(seed):
     tour = shortened(problem, start, new_rng(seed), Budget(0.002, repeatable=True))
     assert sorted(tour) == list(start)
     assert problem.length_m(tour) <= problem.length_m(start) + 1e-9
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_a_child_is_one_cycle_of_the_length_that_is_noted(seed):
+    draws = np.random.default_rng(seed)
+    points = draws.integers(0, 3 if seed % 2 else 1000, (8 + 5 * seed, 2))
+    problem, stops = problem_of(pois_at(points.tolist())), list(range(len(points)))
+    orders = [draws.permutation(stops) for _ in range(4)]
+    brood = brood_of(orders, [problem.length_m(tuple(order)) for order in orders])
+    chain, rng = chain_of(problem, tuple(stops), Budget(0)), new_rng(seed)
+    gains_m = [mate(chain, brood, turn % 4, (turn + 1) % 4, rng) for turn in range(40)]
+    assert min(gains_m) >= 0 < max(gains_m)
+    for member in range(4):
+        alone = brood._replace(links=brood.links[[member]], lengths_m=brood.lengths_m[[member]])
+        assert sorted(fittest(alone)) == stops
+        assert problem.length_m(tuple(fittest(alone))) == pytest.approx(alone.lengths_m[0])
