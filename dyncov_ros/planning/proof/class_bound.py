@@ -3,12 +3,15 @@
 Join each cycle's root to one extra node, in place of one of its two legs, and a plan becomes a
 spanning tree. The cheapest tree under a `Tariff` is thus a bound. Lagrangian multipliers stand for
 what the tree leaves out: each POI has two legs (Held and Karp, 1970), and these are of one class.
-The tariff's prices follow Kingma and Ba's Adam (2015), as their scales differ widely.
+`SmallSets` adds cuts. The tariff's prices follow Kingma and Ba's Adam (2015),
+as their scales differ widely.
 
 The steps look at near legs only. A value counts as a bound only after a look at all legs.
 """
 
 import math
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -18,6 +21,7 @@ from dyncov_ros.planning.budget import Budget
 from dyncov_ros.planning.problem import Problem, Tours
 from dyncov_ros.planning.proof.cycle_classes import CycleClasses, Tariff
 from dyncov_ros.planning.proof.fleet_bound import poi_distances, shortest_tree
+from dyncov_ros.planning.proof.small_sets import SmallSets
 
 _NEAR = 7
 _MOST_STEPS = 20_000
@@ -25,6 +29,9 @@ _MOST_STEPS = 20_000
 _LOOKS = (0.02, 0.1, 0.2, 0.35, 0.5, 0.7, 0.9, 1.0)
 # First step sizes, where a POI costs about 1, and the share of them that is left at the end.
 _PRICE_STEP, _DEGREE_STEP, _CLASS_STEP, _LAST_SHARE = 0.008, 0.05, 0.2, 0.01
+_CUT_STEP, _STEPS_BETWEEN_CUTS = 0.12, 100
+# A small set holds up to this share of a mean cycle: larger ones would get no price.
+_SMALL_SHARE, _LARGEST_SET = 0.4, 12
 _STEP_S_PER_LEG = 2e-8
 
 
@@ -33,12 +40,15 @@ def class_bound_j(problem: Problem, tours: Tours, cost_j: float, budget: Budget)
     if cost_j <= 0:
         return 0.0
     classes = CycleClasses(problem, tours, cost_j)
-    forest = _Forest(poi_distances(problem), classes)
+    few = min(max(round(_SMALL_SHARE * problem.poi_count / len(tours)), 3), _LARGEST_SET)
+    forest = _Forest(poi_distances(problem), classes, few)
     mean, square = np.zeros_like(classes.prices), np.zeros_like(classes.prices)
     best, looks = 0.0, list(_LOOKS)
     for step in range(_MOST_STEPS + 1):
         done = 1.0 if budget.spent else max(budget.used_s / budget.seconds, step / _MOST_STEPS)
         tariff, is_look = classes.tariff(), step == 0 or done >= looks[0]
+        if is_look or step % _STEPS_BETWEEN_CUTS == 0:
+            forest.renew_cuts(partial(classes.undercharge, tariff))
         if is_look:
             forest.add_missing_legs(tariff)
             looks = [share for share in looks if share > done]
@@ -63,13 +73,14 @@ class _Forest:
     half of it back: nothing in all, if the cycle goes on in its class. Pairs have no such price.
     """
 
-    def __init__(self, apart: Floats, classes: CycleClasses) -> None:
+    def __init__(self, apart: Floats, classes: CycleClasses, few: int) -> None:
         count, self._is_pair = len(apart), classes.is_pair
         self._apart, self._legs = apart, np.zeros((0, 2), dtype=np.int64)
         self.switching = np.zeros((0, 2, len(self._is_pair)))
         self._refunds = np.zeros((count, len(self._is_pair)))
         self._multipliers, self._direction = np.zeros((2, count))
         self._taken, self._classes, self._roots = np.zeros((3, count), dtype=np.int64)
+        self._cuts = SmallSets(count, few)
         near = min(_NEAR, count - 1)
         self._add(np.arange(count)[:, None], np.argpartition(apart, near)[:, : near + 1])
 
@@ -85,6 +96,10 @@ class _Forest:
 
     def _end_costs(self, tariff: Tariff) -> Floats:
         return tariff.stops / 2 - self._refunds + self._multipliers[:, None]
+
+    def renew_cuts(self, undercharge: Callable[[int, Floats], Floats]) -> None:
+        self._cuts.renew(self._legs)
+        self._cuts.cap(self._legs, self._lengths_m, undercharge)
 
     def add_missing_legs(self, tariff: Tariff) -> None:
         """Add the legs that the cheapest tree over all legs may need under this tariff."""
@@ -105,11 +120,15 @@ class _Forest:
         costs, classes = np.full(legs + count, math.inf), np.zeros(legs + count, dtype=np.int64)
         closing, taken = np.zeros((2, count), dtype=np.int64)
         prices = tariff.metre, self._end_costs(tariff), tariff.roots
-        _cost_edges(self._legs, self._lengths_m, self.switching, prices, costs, classes, closing)
+        tolls = self._cuts.tolls(legs), ~self._is_pair
+        _cost_edges(
+            self._legs, self._lengths_m, self.switching, prices, tolls, costs, classes, closing
+        )
         _kruskal(self._legs, np.argsort(costs), np.arange(count + 1), taken)
         self._roots, self._classes = taken - legs, classes[taken]
         self._taken = np.where(self._roots < 0, taken, closing[np.maximum(self._roots, 0)])
-        return float(costs[taken].sum() + tariff.offset - 2 * self._multipliers.sum())
+        offset = tariff.offset + self._cuts.offset - 2 * self._multipliers.sum()
+        return float(costs[taken].sum() + offset)
 
     def use(self) -> tuple[Floats, Floats, Floats]:
         """The tree's metres in each class; and by POI and class, its stops and its roots."""
@@ -127,6 +146,7 @@ class _Forest:
         self._multipliers += _DEGREE_STEP * share * self._direction
         goes_on = ~self._is_pair[self._classes]
         used = self._taken[goes_on], self._classes[goes_on]
+        self._cuts.move(np.bincount(used[0], minlength=len(self._legs)), _CUT_STEP * share)
         ends = self._ends, self._first_ends
         _move_switching(self._legs, ends, used, _CLASS_STEP * share, self.switching, self._refunds)
 
@@ -137,17 +157,18 @@ def _cost_edges(
     lengths_m: Floats,
     switching: Floats,
     prices: tuple[Floats, Floats, Floats],
+    tolls: tuple[Floats, np.ndarray],
     costs: Floats,
     classes: Ints,
     closing: Ints,
 ) -> None:
     """The cheapest class of each leg; and for each POI as a root, the cheapest leg that closes."""
-    metre, ends, roots = prices
+    (metre, ends, roots), (toll, pays_toll) = prices, tolls
     for leg in range(len(legs)):
         one, other = legs[leg, 0], legs[leg, 1]
         for k in range(len(metre)):
             cost = metre[k] * lengths_m[leg] + ends[one, k] + ends[other, k]
-            cost += switching[leg, 0, k] + switching[leg, 1, k]
+            cost += switching[leg, 0, k] + switching[leg, 1, k] + toll[leg] * pays_toll[k]
             if cost < costs[leg]:
                 costs[leg], classes[leg] = cost, k
             for root in (one, other):

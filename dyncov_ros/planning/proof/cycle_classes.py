@@ -30,7 +30,7 @@ class Tariff:
     """No cycle costs less than these add up to, over its metres, its stops and its root.
 
     The last axis is the class. `offset` is added once for the fleet. `bought` has the seconds and
-    the load for which a root's cost holds exactly.
+    the load for which a root's cost holds exactly, and `rebates` what buying them takes off it.
     """
 
     metre: Floats
@@ -38,6 +38,7 @@ class Tariff:
     roots: Floats
     offset: float
     bought: Floats
+    rebates: Floats
 
 
 class CycleClasses:
@@ -115,7 +116,22 @@ class CycleClasses:
             root + _weighted(weights, self._roots_j),
             float(-shares @ prices[ROBOT]),
             bought,
+            -backlog,
         )
+
+    def undercharge(self, tariff: Tariff, size: int, longest_m: Floats) -> Floats:
+        """Each POI's share of what a cycle of `size` POIs costs, at the least, above its tariff.
+
+        Such a cycle gets a whole rebate, but buys little. It may be counted in any class of its
+        type but the pairs'. `longest_m` is the longest leg that it may have at each POI.
+        """
+        seconds = self._margins_s + np.outer(longest_m, self._robots["seconds_per_metre"])
+        paid = np.maximum(self.prices[SECOND], 0.0) * seconds + self.prices[LOAD] * self._loads
+        shares = tariff.rebates / size - paid
+        totals = np.where(self.is_pair, -math.inf, shares[longest_m > 0].sum(axis=0))
+        chosen = totals.reshape(len(self._fleet), -1).argmax(axis=1)
+        first = np.searchsorted(self._types, range(len(self._fleet)))
+        return np.asarray(shares[:, first + chosen].min(axis=1))
 
     def _best_buy(self, power: Floats) -> tuple[Floats, Floats]:
         """The least of the backlog's energy less the price of seconds and load, and where it is.

@@ -6,7 +6,15 @@ from itertools import permutations
 
 import numpy as np
 import pytest
-from support.planning import brute_force_j, feasible_scenario, random_scenario, scattered
+from support.planning import (
+    brute_force_j,
+    feasible_scenario,
+    pois_at,
+    problem_of,
+    random_scenario,
+    robot,
+    scattered,
+)
 
 from dyncov_ros.planning import optimise
 from dyncov_ros.planning.budget import Budget
@@ -107,6 +115,17 @@ def test_the_class_bound_never_exceeds_the_optimum(seed, monkeypatch):
     problem, budget = build_problem(scenario), Budget(0.06, repeatable=True)
     bound_j = class_bound.class_bound_j(problem, Search(problem).best.tours, optimum_j, budget)
     assert 0 <= bound_j <= optimum_j
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_the_class_bound_allows_for_short_cycles_that_break_its_cuts(seed):
+    draws = np.random.default_rng(seed)
+    points = np.repeat(draws.uniform(0, 500, (2, 2)), 3, axis=0) + draws.uniform(0, 20, (6, 2))
+    robots = (robot("a"), robot("b"))
+    problem = problem_of(pois_at(points.tolist()), robots, min_stops=2 + seed % 2)
+    optimum_j, budget = brute_force_j(problem.scenario), Budget(0.3, repeatable=True)
+    bound_j = class_bound.class_bound_j(problem, ((0, 1, 2), (3, 4, 5)), optimum_j, budget)
+    assert 0.5 * optimum_j < bound_j <= optimum_j
 
 
 def test_the_class_bound_is_closer_than_the_fleet_bound_for_a_mixed_fleet():
