@@ -8,7 +8,7 @@ import numpy as np
 from dyncov_ros.compiled import inlined, kernel, subroutine
 from dyncov_ros.planning.cost_model import Records
 from dyncov_ros.planning.search.optional_stops import refit_optional_stops
-from dyncov_ros.planning.search.reshape import merge, split, swap_robots, turn_round
+from dyncov_ros.planning.search.reshape import merge, split, swap_robots, swap_ways_home, turn_round
 from dyncov_ros.planning.search.rings import after, head_of, owner, recount
 from dyncov_ros.planning.search.scoring import settle
 from dyncov_ros.planning.search.sisr import recreate, ruin
@@ -37,7 +37,7 @@ SCHEDULE = np.dtype(
     ]
 )
 _PENALTY_RISE = 1.002
-_PENALTY_FALL = 0.998
+_PENALTY_FALL = 0.9995
 
 
 @kernel
@@ -67,7 +67,7 @@ def anneal(
             _copy_changed(instance, trial, trial.stops, trial.cycles, current.stops, current.cycles)
         else:
             _copy_changed(instance, trial, current.stops, current.cycles, trial.stops, trial.cycles)
-        # The penalty settles where about half of the steps are within the limits.
+        # The penalty settles where most of the steps are within the limits.
         beyond = excess - schedule["best_excess"]
         factor = (
             _PENALTY_RISE if beyond > 0.001 * min(schedule["best_excess"], 1.0) else _PENALTY_FALL
@@ -102,7 +102,10 @@ def _perturb(instance: Instance, trial: Trial, penalty: float) -> None:
     rng, poi_count, robots = trial.rng, len(instance.neighbours), len(trial.cycles) - 1
     spare, robot, draw = robots, below(rng, robots), uniform(rng)
     centre = NOBODY
-    if draw < 0.1:
+    if len(instance.nearest_docks) and draw < 0.2:
+        # Cycles through docks gain more from this than from being split and merged.
+        centre = swap_ways_home(instance, trial)
+    elif draw < 0.1 or (len(instance.nearest_docks) and draw < 0.22):
         # Move a stretch of one cycle into another, or to another part of its own.
         cut = split(instance, trial, spare, 1 + below(rng, 3), 2)
         if cut != NOBODY:

@@ -105,7 +105,7 @@ def mate(chain: Chain, brood: Brood, first: int, second: int, rng: Rng) -> float
 
 @subroutine
 def _compare(chain: Chain, brood: Brood, first: int, second: int) -> None:
-    """Lay the first parent out in the chain's order, and note the legs that the two do not share."""
+    """Lay the first parent out in the chain's order, and note the legs that are not shared."""
     links, stop = brood.links[first], 0
     previous = links[0, 0] + 0
     for position in range(len(chain.order)):

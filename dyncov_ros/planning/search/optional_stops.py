@@ -26,12 +26,11 @@ _AT_RANDOM = 0.3
 @inlined
 def drop_optional_stops(instance: Instance, trial: Trial, robot: int) -> None:
     for stop in (virtual_stop(instance, robot), dock_stop(instance, robot)):
-        if owner(trial.stops, stop) != NOBODY:
-            _drop(instance, trial, stop)
+        drop(instance, trial, stop)
 
 
 @subroutine
-def _drop(instance: Instance, trial: Trial, stop: int) -> None:
+def drop(instance: Instance, trial: Trial, stop: int) -> None:
     if owner(trial.stops, stop) != NOBODY:
         take_out(instance, trial, stop, True)
 
@@ -58,7 +57,7 @@ def _refit(
 ) -> None:
     """Try the place that the stop `own` last had, and some or all of `count` from `first` on."""
     stops, cycle, limits = trial.stops, trial.cycles[robot], instance.robots[robot]
-    _drop(instance, trial, own)
+    drop(instance, trial, own)
     is_dock, silent = first >= instance.first_dock, cycle["heard"] == 0
     at_random = (is_dock or limits["driven"]) and uniform(trial.rng) < _AT_RANDOM
     best, best_place, best_after = math.inf, NOBODY, NOBODY

@@ -1,9 +1,9 @@
-"""Moves on whole cycles: split one, merge two, swap their robots, or turn one round."""
+"""Moves on whole cycles: split one, merge two, swap their robots or ends, or turn one round."""
 
 import math
 
 from dyncov_ros.compiled import inlined, subroutine
-from dyncov_ros.planning.search.optional_stops import drop_optional_stops
+from dyncov_ros.planning.search.optional_stops import drop, drop_optional_stops
 from dyncov_ros.planning.search.rings import (
     after,
     before,
@@ -15,10 +15,21 @@ from dyncov_ros.planning.search.rings import (
     recount,
     two_opt_change,
 )
-from dyncov_ros.planning.search.state import NOBODY, Instance, Trial, below
+from dyncov_ros.planning.search.state import (
+    NOBODY,
+    Instance,
+    Trial,
+    below,
+    dock_stop,
+    virtual_stop,
+    visit_of,
+)
 
 _NEIGHBOURS_TRIED = 8
 _MOST_STOPS_TRIED = 24
+_PARTNERS_TRIED = 4
+# The rebuilding that follows can shed about this much load.
+_MOST_LOAD = 1.15
 
 
 @subroutine
@@ -105,6 +116,64 @@ def merge(instance: Instance, trial: Trial, robot: int) -> int:
         recount(instance, trial, robot, NOBODY)
         recount(instance, trial, keeper, second)
     return first
+
+
+@subroutine
+def swap_ways_home(instance: Instance, trial: Trial) -> int:
+    """Where two cycles pass each other, let them swap what is left of their way to a dock.
+
+    This is Potvin and Rousseau's 2-opt* (1995). Returns the POI at which it was tried.
+    """
+    stops, poi = trial.stops, below(trial.rng, len(instance.neighbours))
+    robot = owner(stops, poi)
+    dock = dock_stop(instance, robot)
+    if owner(stops, dock) == NOBODY:
+        return poi
+    drop(instance, trial, virtual_stop(instance, robot))
+    if below(trial.rng, 2):
+        turn_round(trial, robot)
+    given = _load_on_the_way_home(instance, trial, robot, after(stops, poi))
+    kept = trial.cycles[robot]["load"] - given
+    best, second, reverse, tried = _MOST_LOAD, NOBODY, False, 0
+    for rank in range(1, instance.neighbours.shape[1]):
+        other = instance.neighbours[poi, rank] + 0
+        partner = owner(stops, other)
+        if partner == robot or owner(stops, dock_stop(instance, partner)) == NOBODY:
+            continue
+        onward = _load_on_the_way_home(instance, trial, partner, other)
+        total = trial.cycles[partner]["load"]
+        back = total - onward + visit_of(instance, partner, other)["load"]
+        for backwards, taken in ((False, onward), (True, back)):
+            # Of those that fit, the nearest.
+            load = max(kept + taken, total - taken + given, 1.0) + 1e-3 * rank
+            if load < best:
+                best, second, reverse = load, other, backwards
+        tried += 1
+        if tried == _PARTNERS_TRIED:
+            break
+    if second == NOBODY:
+        return poi
+    partner = owner(stops, second)
+    other_dock = dock_stop(instance, partner)
+    drop(instance, trial, virtual_stop(instance, partner))
+    if reverse:
+        turn_round(trial, partner)
+    # The partner is not left with its dock alone.
+    if after(stops, poi) != dock or before(stops, second) != other_dock:
+        cross(stops, poi, before(stops, second))
+        cross(stops, before(stops, dock), before(stops, other_dock))
+        recount(instance, trial, robot, dock)
+        recount(instance, trial, partner, other_dock)
+    return poi
+
+
+@subroutine
+def _load_on_the_way_home(instance: Instance, trial: Trial, robot: int, stop: int) -> float:
+    load = 0.0
+    while stop != dock_stop(instance, robot):
+        load += visit_of(instance, robot, trial.stops[stop]["place"] + 0)["load"]
+        stop = after(trial.stops, stop)
+    return load
 
 
 @subroutine

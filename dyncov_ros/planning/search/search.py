@@ -31,6 +31,8 @@ _STERNER = 4.0
 # Temperatures, in legs: to start from scratch, from a good solution or near it, and to end with.
 _HOT, _WARM, _COOL, _COLD, _FROZEN = 1.5, 0.8, 0.15, 0.07, 0.005
 _FREEZING_SHARE = 0.04
+# By thread, where the long legs at docks make regrouping dear.
+_FROM_DOCKS = (2.0, 3.0)
 # On a large site, which robots serve which region is settled only at a higher temperature.
 _POIS_PER_WARMTH, _MOST_WARMTH = 150, 6.0
 # A robot is disturbed only to save this share of a typical cycle's cost, and a POI changes hands
@@ -79,7 +81,9 @@ class Search:
             self._step_s *= _DRIVEN_EFFORT
         self._start = start or self._empty
         self._heats = [_WARM] * THREADS
-        if start is None and not problem.docks:
+        if start is None and problem.docks:
+            self._heats = list(_FROM_DOCKS)
+        elif start is None:
             warmth = min(max(problem.poi_count / _POIS_PER_WARMTH, 1.0), _MOST_WARMTH)
             self._heats = [_WARM * warmth**0.75, _WARM * warmth]
         self._fresh: list[Found] = []

@@ -34,7 +34,8 @@ from dyncov_ros.planning.search.state import (
 
 _LONGEST_STRING = 10
 _MOST_STRINGS = 4
-_NEIGHBOURS_TRIED = 10
+_MOST_SPARED = 20
+_NEIGHBOURS_TRIED = 16
 _BLINK_ONE_IN = 50
 _LOOK_EVERYWHERE = 0.03
 _TINY_M = 1e-9
@@ -48,17 +49,28 @@ def ruin(instance: Instance, trial: Trial, centre: int) -> int:
     strings = 1 + below(rng, _MOST_STRINGS)
     longest = 1 + below(rng, _LONGEST_STRING)
     # Strings come from different cycles, or from whichever stretch of any cycle is nearest.
-    one_each = uniform(rng) < 0.5
+    # Cycles that fan out from a dock overlap, and gain most from trading POIs.
+    has_docks = len(instance.nearest_docks) > 0
+    one_each = uniform(rng) < (0.8 if has_docks else 0.5)
     count, last_robot = 0, NOBODY
     for rank in range(instance.neighbours.shape[1]):
         stop = instance.neighbours[centre, rank] + 0
         robot = owner(stops, stop)
-        if robot == NOBODY or (one_each and robot == last_robot):
+        if robot == NOBODY:
             continue
-        size = min(1 + below(rng, longest), trial.cycles[robot]["pois"])
-        for _ in range(below(rng, size)):
+        cycle = trial.cycles[robot]
+        if one_each and (robot == last_robot or (has_docks and count > 0 and cycle["changed"])):
+            continue
+        size = min(1 + below(rng, longest), cycle["pois"])
+        # A split string spares some stops in its middle.
+        spared, gap = 0, 1 + below(rng, size - 1)
+        if has_docks and size > 1 and below(rng, 2):
+            spared = below(rng, 1 + min(cycle["pois"] - size, _MOST_SPARED))
+        for _ in range(below(rng, size + spared)):
             stop = before(stops, stop)
         for left in range(size, 0, -1):
+            for _ in range(spared if left == gap else 0):
+                stop = after(stops, stop)
             if stop == dock_stop(instance, robot):
                 stop = after(stops, stop)
             following = after(stops, stop)
