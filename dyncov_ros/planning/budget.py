@@ -96,6 +96,17 @@ class Budget:
                 counter[ALLOWED] = -1
         return [future.result() for future in futures]
 
+    def shared_out(self, jobs: Sequence[Callable[["Budget"], _Result]]) -> list[_Result]:
+        """Run the jobs in THREADS threads, each job with an equal part of its thread's time."""
+
+        def run(thread: int, budget: Budget) -> list[_Result]:
+            own = jobs[thread::THREADS]
+            return [job(budget.part(budget.left_s / (len(own) - k))) for k, job in enumerate(own)]
+
+        threads = [partial(run, k, self.part(charged=k == 0)) for k in range(THREADS)]
+        results = self.side_by_side(threads)
+        return [results[index % THREADS][index // THREADS] for index in range(len(jobs))]
+
     def counted(self, jobs: Sequence[Callable[[Ints], _Result]]) -> list[_Result]:
         """Run kernels side by side, each with a counter that stops it when the budget is spent."""
         steps = min(self.left_s / _STEP_S if self.repeatable else math.inf, 2.0**62)

@@ -17,16 +17,16 @@ from dyncov_ros.planning.problem import Problem, Tour, Tours
 from dyncov_ros.planning.revisit.anneal import BASE_PRICE, CONTROL, ROUTE, Instance, State, anneal
 from dyncov_ros.planning.revisit.timing import new_timetable, place_notes
 from dyncov_ros.planning.revisit.walks import cycles_along
+from dyncov_ros.planning.search.cooling import Cooling
 from dyncov_ros.planning.search.state import NOBODY, neighbours_of, new_rng
 
-_SLICE_S = 0.01
 _WORK_S = 1e-8
 _NEIGHBOURS = 20
 _MOST_LEGS_TABULATED = 500_000
 _FIRST_STEPS_PER_POI = 1500
 _GROWTH = 1.4
 # Temperatures, in legs.
-_HOT, _WARM, _COOL, _COLD, _FROZEN = 1.5, 0.7, 0.3, 0.1, 0.005
+_HOT, _WARM, _COOL, _COLD = 1.5, 0.7, 0.3, 0.1
 _FREEZING_SHARE = 0.1
 # A POI changes hands in a running plan only to save this share of a leg.
 _MOVE_FEE = 0.2
@@ -103,12 +103,9 @@ class WalkSearch:
             starts = [(self.best.walks, _WARM), (self.best.walks, _COOL)]
             if self._rounds == 1 or self._stalls % 2:
                 starts[1] = (self._afresh(), _HOT)
-            jobs = [
-                partial(self._anneal, *start, share.part(charged=thread == 0), thread)
-                for thread, start in enumerate(starts)
-            ]
+            jobs = [partial(self._anneal, *start, thread) for thread, start in enumerate(starts)]
             before = self.best
-            for found in share.side_by_side(jobs):
+            for found in share.shared_out(jobs):
                 self.offer(found.walks)
             pairs = [(self.best.breach, before.breach), (self.best.shortfall, before.shortfall)]
             pairs.append((self.best.energy, before.energy))
@@ -128,15 +125,15 @@ class WalkSearch:
     def _priced(self, walks: Tours) -> Found:
         """`walks` with any POI that they lack, and with what the annealer leaves out."""
         problem = self._problem
-        found = self._anneal(walks, _COLD, Budget(0), 0)
+        found = self._anneal(walks, _COLD, 0, Budget(0))
         if problem.driven and sum(problem.leg_table.measure(places_of(w)) for w in found.walks):
-            found = self._anneal(found.walks, _COLD, Budget(0), 0)
+            found = self._anneal(found.walks, _COLD, 0, Budget(0))
         # It takes each robot to have its dock to itself.
         if problem.docks and (faults := broken_limits(problem, cycles_along(problem, found.walks))):
             return Found(found.breach + len(faults), math.inf, math.inf, found.score, found.walks)
         return found
 
-    def _anneal(self, start: Tours, heat: float, budget: Budget, thread: int) -> Found:
+    def _anneal(self, start: Tours, heat: float, thread: int, budget: Budget) -> Found:
         count, robots = self._problem.poi_count, len(start)
         start = tuple(map(self._allowed, range(robots), start))
         room = max(8 * count + 16, count + 4 + max(map(len, start)))
@@ -156,15 +153,10 @@ class WalkSearch:
         control["leg_s"], control["leg_j"] = self._leg_s, self._leg_j
         control["move_fee"], control["goal"] = _MOVE_FEE, self._goal * (1 + SLACK)
         control["breach"] = control["score"] = control["energy"] = math.inf
-        while True:
-            progress = min(budget.used_s / budget.seconds, 1.0) if budget.seconds else 1.0
-            warmth = heat * (_COLD / heat) ** progress
-            control["temperature"] = warmth if progress < 1 - _FREEZING_SHARE else _FROZEN
-            work = 0 if budget.spent else int(min(_SLICE_S, budget.seconds / 30) / _WORK_S) + 1
+        for warmth, seconds in Cooling(heat, _COLD, _FREEZING_SHARE).slices(budget):
+            control["temperature"], work = warmth, math.ceil(seconds / _WORK_S)
             anneal(self._instance, state, best, sizes, control, work)
             budget.charge(max(work, state.table.work.item()) * _WORK_S)
-            if budget.spent:
-                break
         breach, score, energy = (control[key].item() for key in ("breach", "score", "energy"))
         found = tuple(tuple(walk[:size].tolist()) for walk, size in zip(best, sizes, strict=True))
         return Found(breach, max(score * (1 - 2 * SLACK), self._goal), energy, score, found)

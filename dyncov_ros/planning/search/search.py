@@ -2,18 +2,22 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
+from itertools import takewhile
 
 import numpy as np
 
+from dyncov_ros.arrays import Ints
 from dyncov_ros.planning.budget import THREADS, Budget
 from dyncov_ros.planning.cost_model import energy_j, period_s
 from dyncov_ros.planning.problem import Problem, Tours
 from dyncov_ros.planning.search.anneal import SCHEDULE, anneal
-from dyncov_ros.planning.search.long_cycle import shortened
+from dyncov_ros.planning.search.cooling import Cooling
+from dyncov_ros.planning.search.regions import Region, groups_of, halvings, region_of
 from dyncov_ros.planning.search.state import (
     Instance,
+    Rng,
     Trial,
     extras_of,
     instance_of,
@@ -22,19 +26,22 @@ from dyncov_ros.planning.search.state import (
     tours_in,
 )
 
-_SLICE_S = 0.01
 _GROWTH = 1.3
 _LONG_CYCLE = 150
 _DRIVEN_EFFORT = 1.3
 _ARRIVALS = 6
 _STERNER = 4.0
 # Temperatures, in legs: to start from scratch, from a good solution or near it, and to end with.
-_HOT, _WARM, _COOL, _COLD, _FROZEN = 1.5, 0.8, 0.15, 0.07, 0.005
+_HOT, _WARM, _COOL, _COLD = 1.5, 0.8, 0.15, 0.07
 _FREEZING_SHARE = 0.04
 # By thread, where the long legs at docks make regrouping dear.
 _FROM_DOCKS = (2.0, 3.0)
 # On a large site, which robots serve which region is settled only at a higher temperature.
 _POIS_PER_WARMTH, _MOST_WARMTH = 150, 6.0
+# A large plan is annealed whole for this share of a round, and then by regions.
+_OPENING = 0.25
+_REGION_S, _FEWEST_EPOCHS, _MOST_EPOCHS = 0.06, 6, 100
+_FORGOTTEN = 0.7
 # A robot is disturbed only to save this share of a typical cycle's cost, and a POI changes hands
 # only to save this share of a typical leg's.
 DISTURBANCE = 0.02
@@ -48,6 +55,7 @@ class Found:
     breaks_limits: bool
     score: float
     tours: Tours
+    penalty: float = field(default=0.0, compare=False)
 
 
 class Search:
@@ -71,14 +79,13 @@ class Search:
         self._rounds = 0
         self._unit_j = _leg_cost_j(problem, self._instance)
         self._keeps_order = running is not None
+        is_long = problem.poi_count >= _LONG_CYCLE * len(problem.robots)
+        self._has_long_cycles = is_long and not self._keeps_order
         if start is not None and running is not None:
             self._price_changes(start, running)
         per_metre_j = problem.robots["weight"] * problem.robots["driving_j_per_metre"]
         self._crossing_j = per_metre_j.max() * problem.distances[0].max()
-        self._step_s = (3 + 0.002 * problem.poi_count + 0.05 * len(problem.robots)) * 1e-6
         self._empty: Tours = ((),) * len(problem.robots)
-        if problem.driven:
-            self._step_s *= _DRIVEN_EFFORT
         self._start = start or self._empty
         self._heats = [_WARM] * THREADS
         if start is None and problem.docks:
@@ -94,7 +101,7 @@ class Search:
         """The best solution so far: at first the start, with the POIs that it lacks."""
         if self._problem.driven:
             self._problem.leg_table.measure_near()
-        return self._measured(self._anneal(self._start, _COLD, Budget(0), 0))
+        return self._measured(self._scored(self._start))
 
     @property
     def thorough_s(self) -> float:
@@ -145,75 +152,130 @@ class Search:
             instance.fleet["disturbance_j"][robot] = running[robot] * DISTURBANCE * cycle_j
 
     def _round(self, start: Tours, heats: list[float], budget: Budget) -> list[Found]:
-        before = self.best
+        before, coolings = self.best, [_cooling(heat) for heat in heats]
         self._rounds += 1
-        jobs = [
-            partial(self._descend, start, heat, budget.part(charged=thread == 0), thread)
-            for thread, heat in enumerate(heats)
-        ]
-        results = [self._measured(found) for found in budget.side_by_side(jobs)]
+        if self._suits_regions(budget):
+            # Which robots serve which part of the site is settled on the whole of it.
+            opening = [cooling.stretch(0, _OPENING) for cooling in coolings]
+            opened = min(self._race(start, opening, budget.part(_OPENING * budget.seconds)))
+            results = [opened, self._by_regions(opened, coolings[0].stretch(_OPENING, 1), budget)]
+        else:
+            results = self._race(start, coolings, budget)
         self.best = min(before, *results)
         return results
 
-    def _descend(self, start: Tours, heat: float, budget: Budget, thread: int) -> Found:
+    def _race(self, start: Tours, coolings: list[Cooling], budget: Budget) -> list[Found]:
+        jobs = [partial(self._descend, start, *job) for job in enumerate(coolings)]
+        return [self._measured(found) for found in budget.shared_out(jobs)]
+
+    def _descend(self, start: Tours, thread: int, cooling: Cooling, budget: Budget) -> Found:
         """Anneal; and where cycles are long, give their order to Lin-Kernighan."""
-        problem = self._problem
-        if problem.poi_count < _LONG_CYCLE * len(start) or self._keeps_order:
-            return self._anneal(start, heat, budget, thread)
+        problem, rng = self._problem, new_rng(self._seed, self._rounds, thread)
+        if not self._has_long_cycles:
+            return self._anneal(self._whole(start), cooling, rng, budget)
+        from dyncov_ros.planning.search.long_cycle import shortened
+
         only_order = len(start) == 1 and not problem.driven
         share = 0.0 if only_order and len(problem.places) == problem.poi_count else 0.7
-        found = self._anneal(start, heat, budget.part(share * budget.left_s), thread)
-        rng, stops_left = new_rng(self._seed, self._rounds, thread), sum(map(len, found.tours))
-        tours = []
+        found = self._anneal(self._whole(start), cooling, rng, budget.part(share * budget.left_s))
+        tours, stops_left = [], sum(map(len, found.tours))
         for tour in found.tours:
             part = budget.part(budget.left_s * len(tour) / max(stops_left, 1))
             is_worth_it = len(tour) >= _LONG_CYCLE / 4 and not part.spent
             tours.append(shortened(problem, tour, rng, part) if is_worth_it else tour)
             stops_left -= len(tour)
-        return min(found, self._anneal(tuple(tours), _COLD, Budget(0), thread))
+        return min(found, self._scored(tuple(tours)))
+
+    def _suits_regions(self, budget: Budget) -> bool:
+        """Robots that wait for each other at a dock, or that keep their orders, stay together."""
+        problem, regions = self._problem, 2 ** halvings(self.best.tours)
+        is_coupled = self._keeps_order or (extras_of(problem).slots < len(problem.robots)).any()
+        has_time = budget.seconds * THREADS >= _FEWEST_EPOCHS * regions * _REGION_S
+        is_plain = not (is_coupled or self._has_long_cycles or self.best.breaks_limits)
+        return regions > 1 and has_time and is_plain
+
+    def _by_regions(self, start: Found, cooling: Cooling, budget: Budget) -> Found:
+        """Anneal in epochs, each of which cuts the plan into regions in a new way."""
+        tours, times = list(start.tours), halvings(self.best.tours)
+        epochs = max(min(int(budget.left_s * THREADS / (2**times * _REGION_S)), _MOST_EPOCHS), 1)
+        draws = np.random.default_rng(new_rng(self._seed, self._rounds))
+        extras = extras_of(self._problem)
+
+        def job(robots: Ints, epoch: int, penalty: float, budget: Budget) -> Found:
+            region = region_of(self._instance, extras, tuple(tours), robots)
+            rng = new_rng(self._seed, self._rounds, epoch, robots[0])
+            stretch = cooling.stretch(epoch / epochs, (epoch + 1) / epochs)
+            found = self._anneal(region, stretch, rng, budget, penalty)
+            is_lost = found.breaks_limits and not start.breaks_limits
+            return replace(
+                found, tours=region.in_the_whole(region.tours if is_lost else found.tours)
+            )
+
+        penalty = start.penalty
+        for epoch in takewhile(lambda _: not budget.spent, range(epochs)):
+            groups = groups_of(tuple(tours), extras.legs.poses[:, :2], times, draws)
+            jobs = [partial(job, robots, epoch, penalty) for robots in groups]
+            results = budget.part(budget.left_s / (epochs - epoch)).shared_out(jobs)
+            for robots, found in zip(groups, results, strict=True):
+                for robot, tour in zip(robots, found.tours, strict=True):
+                    tours[robot] = tour
+            penalty = float(np.median([found.penalty for found in results]))
+        return self._measured(self._scored(tuple(tours)))
 
     def _measured(self, found: Found) -> Found:
         """`found`, scored again if it has legs on a map whose corners were not known."""
         table = self._problem.leg_table
         if self._problem.driven and sum(map(table.measure, found.tours)):
-            return self._anneal(found.tours, _COLD, Budget(0), 0)
+            return self._scored(found.tours)
         return found
 
-    def _anneal(self, start: Tours, heat: float, budget: Budget, thread: int) -> Found:
-        problem, unit_j = self._problem, self._unit_j
-        first, current, best = (state_of(problem, start) for _ in range(3))
-        unassigned = np.zeros(problem.poi_count, dtype=np.uint32)
+    def _scored(self, tours: Tours) -> Found:
+        """`tours` with the POIs that they lack."""
+        rng = new_rng(self._seed, self._rounds, 0)
+        return self._anneal(self._whole(tours), _cooling(_COLD), rng, Budget(0))
+
+    def _whole(self, tours: Tours) -> Region:
+        places = np.arange(len(self._problem.places))
+        return Region(self._instance, extras_of(self._problem), tours, places)
+
+    def _anneal(
+        self, region: Region, cooling: Cooling, rng: Rng, budget: Budget, penalty: float = 0.0
+    ) -> Found:
+        """The best solution; or if `cooling` is to go on later, the best of its last slices."""
+        problem, instance, unit_j = self._problem, region.instance, self._unit_j
+        pois, robots = len(instance.neighbours), len(region.tours)
+        first, current, best = (state_of(instance, region.tours) for _ in range(3))
         trial = Trial(
-            *first,
-            unassigned,
-            np.zeros(len(start) + 1, dtype=np.uint32),
-            new_rng(self._seed, self._rounds, thread),
+            *first, *(np.zeros(size, dtype=np.uint32) for size in (pois, robots + 1)), rng
         )
-        extras = extras_of(problem)
         cycle_j = unit_j * max(problem.poi_count / len(problem.robots), 2)
         schedule = np.zeros(1, dtype=SCHEDULE)
-        schedule["penalty"], schedule["lowest_penalty"] = 2 * cycle_j, 0.1 * cycle_j
+        schedule["penalty"], schedule["lowest_penalty"] = penalty or 2 * cycle_j, 0.1 * cycle_j
         schedule["ranking_penalty"] = max(1e4 * cycle_j, 1e3 * self._crossing_j)
         if self._rounds and self.best.breaks_limits:
             # Start sterner in each round, until one finds a plan.
             sterner = schedule["penalty"] * _STERNER ** min(self._rounds - 1, 20)
             schedule["penalty"] = np.minimum(sterner, schedule["ranking_penalty"])
         schedule["best_cost"] = schedule["best_excess"] = math.inf
-        steps = max(int(min(_SLICE_S, budget.seconds / 30) / self._step_s), 1)
-        while True:
-            progress = min(budget.used_s / budget.seconds, 1.0) if budget.seconds else 1.0
-            warmth = heat * (_COLD / heat) ** progress
-            schedule["temperature"] = unit_j * (
-                warmth if progress < 1 - _FREEZING_SHARE else _FROZEN
-            )
-            anneal(
-                self._instance, extras, trial, current, best, schedule, 0 if budget.spent else steps
-            )
-            budget.charge(steps * self._step_s)
-            if budget.spent:
-                break
+        step_s = (3 + 0.002 * pois + 0.05 * robots) * 1e-6 * _DRIVEN_EFFORT**problem.driven
+        forgets = cooling.freezing == 0
+        for warmth, seconds in cooling.slices(budget):
+            if forgets and budget.used_s > _FORGOTTEN * budget.seconds:
+                schedule["best_cost"], forgets = math.inf, False
+            schedule["temperature"], steps = unit_j * warmth, math.ceil(seconds / step_s)
+            anneal(instance, region.extras, trial, current, best, schedule, steps)
+            budget.charge(steps * step_s)
         cost, excess = schedule["best_cost"].item(), schedule["best_excess"].item()
-        return Found(excess > 0, cost + schedule["ranking_penalty"].item() * excess, tours_in(best))
+        return Found(
+            excess > 0,
+            cost + schedule["ranking_penalty"].item() * excess,
+            tours_in(best),
+            schedule["penalty"].item(),
+        )
+
+
+def _cooling(heat: float) -> Cooling:
+    return Cooling(heat, _COLD, _FREEZING_SHARE)
 
 
 def _leg_cost_j(problem: Problem, instance: Instance) -> float:

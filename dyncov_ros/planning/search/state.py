@@ -159,9 +159,9 @@ def neighbours_of(distances: Floats) -> NDArray[np.uint32]:
     return np.vstack(blocks).astype(np.uint32)
 
 
-def state_of(problem: Problem, tours: Tours) -> State:
+def state_of(instance: Instance, tours: Tours) -> State:
     """Link the tours, which may leave POIs out. The sums are left to the kernel."""
-    count, robots, docks = problem.poi_count, len(problem.robots), problem.docks
+    count, robots, first_dock = len(instance.neighbours), len(tours), instance.first_dock
     stops = np.zeros(count + 2 * (robots + 1), dtype=_STOP)
     stops["robot"] = NOBODY
     stops["place"][:count] = range(count)
@@ -170,7 +170,7 @@ def state_of(problem: Problem, tours: Tours) -> State:
     for robot, tour in enumerate(tours):
         if tour:
             own = count + 2 * robot
-            ring = [place if place < count else own + (place in docks) for place in tour]
+            ring = [place if place < count else own + (place >= first_dock) for place in tour]
             stops["place"][ring] = tour
             stops["robot"][ring] = robot
             stops["next"][ring] = ring[1:] + ring[:1]
