@@ -62,7 +62,7 @@ class KeepoutMask:
         if not (closed and position) or self._info.get_subscription_count():
             self._heeded_at = time.monotonic()
         elif time.monotonic() > self._heeded_at + _SUBSCRIBED_WITHIN_S:
-            advice = f"give its costmaps a KeepoutFilter on {self._info.topic_name}"
+            advice = f"give its costmaps a KeepoutFilter on {self._info.topic_name}, then inflation"
             self._node.warn_once(f"Nav2 does not hear of closures, and may cross them: {advice}")
         if self._drive.is_under_way:
             position = None

@@ -22,6 +22,8 @@ from dyncov_ros.scenario.robot import Robot
 POSE_SOURCES = ("odom", "pose", "tf")
 _TF_PERIOD_S = 0.05
 _TF_PATIENCE_S = 10.0
+# Poses queue up while a node starts, so a few old ones say nothing about the clocks.
+_OLD_PATIENCE_S = 3.0
 
 
 class PoseSource:
@@ -41,6 +43,7 @@ class PoseSource:
     ) -> None:
         self.map_frame = MAP_FRAME
         self._node, self._robot, self._found = node, robot, found
+        self._old_since = math.inf
         if source == "tf":
             self._poll_tf(base, base_frame)
         elif source == "odom":
@@ -58,10 +61,14 @@ class PoseSource:
         stamp_s, now = seconds_of(header.stamp), self._node.get_clock().now().nanoseconds * 1e-9
         frame, robot = header.frame_id.lstrip("/"), self._robot
         if stamp_s and now - stamp_s > POSE_TIMEOUT_S:
-            self._node.warn_once(
-                "ignoring poses with old stamps; if all are, check use_sim_time and clocks"
-            )
-        elif frame.rpartition("/")[2] == MAP_FRAME:
+            self._old_since = min(self._old_since, time.monotonic())
+            if time.monotonic() > self._old_since + _OLD_PATIENCE_S:
+                self._node.warn_once(
+                    "ignoring poses with old stamps; if all are, check use_sim_time and clocks"
+                )
+            return
+        self._old_since = math.inf
+        if frame.rpartition("/")[2] == MAP_FRAME:
             self.map_frame = frame
             self._found(pose)
         else:

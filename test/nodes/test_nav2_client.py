@@ -11,6 +11,7 @@ from support.ros import DEADLINE_S, Observer, require_ros, wait_for, write_scena
 
 require_ros()
 
+from geometry_msgs.msg import PoseStamped
 from nav_msgs.msg import OccupancyGrid
 from rclpy.action import ActionServer, CancelResponse, GoalResponse
 from rclpy.callback_groups import ReentrantCallbackGroup
@@ -304,6 +305,20 @@ def test_a_map_frame_may_have_a_prefix(bench, frame, map_frame, x):
     Base(bench.start(), frame=frame)
     poses = PoseSource(bench.node, robot(start=(5.0, 0.0)), "odom", "/r1", "", bench.results.put)
     assert (bench.result().x, poses.map_frame) == (x, map_frame)
+
+
+def test_old_poses_are_warned_of_only_if_they_go_on(bench):
+    warnings = []
+    bench.node.warn_once = warnings.append
+    PoseSource(bench.node, robot(), "pose", "/r1", "", bench.results.put)
+    node = bench.start()
+    poses = node.create_publisher(PoseStamped, "/r1/pose", 10)
+    wait_for(poses.get_subscription_count, "listener")
+    old, fresh = (PoseStamped(header=Header(frame_id="map")) for _ in range(2))
+    old.header.stamp.sec = 1
+    wait_for(lambda: poses.publish(old) or poses.publish(fresh) or bench.results.qsize(), "pose")
+    assert not warnings
+    wait_for(lambda: poses.publish(old) or warnings, "warning")
 
 
 def test_an_executor_waits_for_nav2_and_counts_only_real_arrivals(rig, tmp_path, nav2_environment):
