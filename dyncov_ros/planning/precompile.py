@@ -19,7 +19,7 @@ from dyncov_ros.planning.problem import Problem, build_problem
 from dyncov_ros.planning.proof.class_bound import class_bound_j
 from dyncov_ros.planning.proof.enumeration import list_cycles
 from dyncov_ros.planning.proof.fleet_bound import fleet_bound_j
-from dyncov_ros.planning.proof.labelling import price_in_rounds
+from dyncov_ros.planning.proof.labelling import EXACT, price_in_rounds
 from dyncov_ros.planning.proof.partition import combine
 from dyncov_ros.planning.proof.pricer import Lagrangian, Pricer
 from dyncov_ros.planning.proof.prove import prove_from
@@ -93,7 +93,7 @@ def _every_walk() -> None:
 def _long_proofs() -> None:
     pricer, counter = Pricer(_problem(), 0.0), np.array([0, 2**40])
     graph, rooms, rounds = pricer.graphs[0], pricer.rooms(0, counter), [pricer.ng_sets] * 2
-    price_in_rounds(graph, rounds, rooms, pricer.roots[0][:1], pricer.new_finds(1, 1.0))
+    price_in_rounds(graph, rounds, rooms, pricer.roots[0][:1], EXACT, pricer.new_finds(1, 1.0))
     free = Lagrangian(0.0, 0.0, np.zeros(_COUNT), *np.zeros((2, 1)))
     if pool := list_cycles(pricer, free, 1.0, Budget(1, repeatable=True)):
         combine(pool, _COUNT, pricer.fleet, 1.0, counter)

@@ -19,7 +19,7 @@ from dyncov_ros.planning.cost_model import Records, add_up, cost_j
 from dyncov_ros.planning.legs import Legs
 from dyncov_ros.planning.problem import Problem, Tours
 from dyncov_ros.planning.proof.graph import Graph, most_stops, set_duals
-from dyncov_ros.planning.proof.labelling import COMPLETE, END, lowest_node, price
+from dyncov_ros.planning.proof.labelling import COMPLETE, END, lowest_node, price_in_rounds
 from dyncov_ros.planning.proof.labels import LABEL, NO_SLOT, Labels, extend, join, remembers, start
 from dyncov_ros.planning.proof.pricer import Lagrangian, Pricer
 
@@ -171,17 +171,17 @@ def list_cycles(pricer: Pricer, lagrangian: Lagrangian, gap: float, budget: Budg
     ]
 
     def share(thread: int, counter: Ints) -> list[Pool] | None:
-        labels, ng_sets = pricer.rooms(thread, counter)[0], pricer.ng_sets
+        rooms, rounds = pricer.rooms(thread, counter), pricer.rounds()
         paths, ends = np.empty(_MOST_PATHS, dtype=LABEL), np.empty(_MOST_PATHS, dtype=np.int64)
         table = np.empty(0 if _order_matters(problem) else 2 * _MOST_PATHS, dtype=np.int64)
         parts, total = [], 0
         for vehicle_type, root in tasks[thread::THREADS]:
             graph, cutoff = pricer.graphs[vehicle_type], float(cutoffs[vehicle_type])
             finds = pricer.new_finds(1, cutoff)
-            price(graph, ng_sets, labels, None, np.array([root]), COMPLETE, finds)
+            price_in_rounds(graph, rounds, rooms, np.array([root]), COMPLETE, finds)
             if finds.least[0] == -np.inf:
                 return None
-            count = grow_paths(graph, labels, root, cutoff, paths, ends, table)
+            count = grow_paths(graph, rooms[0], root, cutoff, paths, ends, table)
             closed = 1 + np.flatnonzero(ends[1 : max(count, 1)] == root)
             closed = closed[paths["stops"][closed] < width]
             if count == GAVE_UP:

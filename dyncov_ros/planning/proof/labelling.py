@@ -87,13 +87,13 @@ def price(
 
 
 def price_in_rounds(
-    graph: Graph, rounds: list[Ints], rooms: list[Labels], roots: Ints, finds: Finds
+    graph: Graph, rounds: list[Ints], rooms: list[Labels], roots: Ints, last: Effort, finds: Finds
 ) -> None:
-    """EXACT pricing under the last of `rounds` of ng-sets, each of which guides the next."""
+    """Price under `rounds` of ng-sets, each of which guides the next. The last uses `rooms[0]`."""
     for index in range(len(roots)):
         own, guide = Finds._make(part[index : index + 1] for part in finds), None
         for left, ng_sets in zip(reversed(range(len(rounds))), rounds, strict=True):
-            labels, effort = rooms[left % 2], COMPLETE if left else EXACT
+            labels, effort = rooms[left % 2], COMPLETE if left else last
             price(graph, ng_sets, labels, guide, roots[index : index + 1], effort, own)
             if own.least[0] == -math.inf:
                 break

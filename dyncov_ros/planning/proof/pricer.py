@@ -108,7 +108,7 @@ class Pricer:
     def ng_sets(self) -> Ints:
         return bits_of(self._remembered)
 
-    def _rounds(self) -> list[Ints]:
+    def rounds(self) -> list[Ints]:
         """Ever larger ng-sets, up to the present ones. Small sets need no others to guide them."""
         mean_size = self._remembered.sum(axis=1).mean()
         sizes = _GUIDE_SIZES if mean_size > _LARGEST_UNGUIDED else ()
@@ -133,7 +133,7 @@ class Pricer:
         ]
         # Looking a little past the fleet's dual shows which roots are worth trying again.
         beyond = 0.0 if effort == EXACT else _PROMISING
-        rounds = self._rounds() if effort == EXACT else [self.ng_sets]
+        rounds = self.rounds() if effort == EXACT else [self.ng_sets]
 
         def share(thread: int, counter: Ints) -> list[Column]:
             columns, rooms = [], self.rooms(thread, counter)
@@ -143,7 +143,7 @@ class Pricer:
                 finds = self.new_finds(len(mine), fleet_duals[vehicle_type] + beyond)
                 roots = self.roots[vehicle_type][mine]
                 if len(rounds) > 1:
-                    price_in_rounds(graph, rounds, rooms, roots, finds)
+                    price_in_rounds(graph, rounds, rooms, roots, EXACT, finds)
                 else:
                     price(graph, rounds[0], rooms[0], None, roots, effort, finds)
                 least[vehicle_type][mine] = np.minimum(finds.least, fleet_duals[vehicle_type])
