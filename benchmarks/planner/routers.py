@@ -5,16 +5,26 @@ python -m benchmarks.planner.routers pyvrp|lkh FILE SECONDS
 
 import json
 import sys
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from pathlib import Path
 
 from benchmarks.planner.cases import read_section, rounded_length
 
 
 def pyvrp_length(path, seconds):
+    """PyVRP has one thread, so it gets both cores as the better of two seeds."""
+    with ProcessPoolExecutor(2) as pool:
+        lengths = pool.map(partial(_pyvrp_run, path, seconds), (1, 2))
+    return min(filter(None, lengths), default=None)
+
+
+def _pyvrp_run(path, seconds, seed):
     import pyvrp
     from pyvrp.stop import MaxRuntime
 
-    result = pyvrp.solve(pyvrp.read(path, round_func="round"), MaxRuntime(seconds), display=False)
+    data = pyvrp.read(path, round_func="round")
+    result = pyvrp.solve(data, MaxRuntime(seconds), seed=seed, display=False)
     return int(result.cost()) if result.is_feasible() else None
 
 

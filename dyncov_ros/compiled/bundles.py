@@ -65,7 +65,7 @@ def _put_on_the_stack(kind: _Bundle, value: Any, context: Any) -> Any:
 class _Fields(AttributeTemplate):
     key = _Bundle
 
-    def generic_resolve(self, kind: _Bundle, field: str) -> Any:
+    def generic_resolve(self, kind: _Bundle, field: str) -> Any:  # type: ignore[override]
         return dict(zip(kind.contents.fields, kind.contents, strict=True)).get(field)
 
 

@@ -27,6 +27,8 @@ _FULL_PRICING_EVERY = 8
 # The duals have settled when they could gain no more than this share of the gap that is left.
 _SETTLED = 0.1
 _LEAST_TOLERANCE = 1e-7
+# Listing cycles raises the bound more than the last pricings would, so it gets their time.
+_PRICINGS_KEPT = 2.5
 
 
 @dataclass(frozen=True)
@@ -135,7 +137,7 @@ class ColumnGeneration:
         time could raise it further.
         """
         level, rounds = 0, 0
-        while not budget.spent:
+        while budget.left_s > _PRICINGS_KEPT * self._pricer.exact_s:
             relaxation = self._master.solve(self._centre, self._reach, budget)
             if relaxation is None:
                 return False

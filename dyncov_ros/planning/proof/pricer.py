@@ -26,7 +26,7 @@ _FIRST_NG_SIZE = 3
 _GUIDE_SIZES, _LARGEST_UNGUIDED = (_FIRST_NG_SIZE, 7, 14), 8
 _PROMISING = 0.3
 # Paths in one thread's lists: 88 bytes each.
-LABEL_ROOM = 1_200_000
+LABEL_ROOM = 2_400_000
 
 
 @dataclass(frozen=True)
@@ -89,6 +89,8 @@ class Pricer:
             for vehicle_type in problem.vehicle_types
         ]
         self.roots = [np.flatnonzero(np.isfinite(graph.roots["joules"])) for graph in self.graphs]
+        # How long the last EXACT pricing took. Listing cycles takes that long at least.
+        self.exact_s = 0.0
         self._favoured: set[tuple[int, int]] = set()
         self._favour(_gabriel_arcs(apart[: problem.poi_count]))
         self._promising = [np.ones(len(roots), dtype=bool) for roots in self.roots]
@@ -156,7 +158,9 @@ class Pricer:
             return columns
 
         promising = [flags.copy() for flags in self._promising]
+        started_s = budget.used_s
         shares = budget.counted([partial(share, thread) for thread in range(THREADS)])
+        self.exact_s = budget.used_s - started_s if effort == EXACT else self.exact_s
         self._promising = [
             new if all_roots and beyond else new | old
             for new, old in zip(promising, self._promising, strict=True)

@@ -19,10 +19,14 @@ from dyncov_ros.planning.proof.single_tour import is_single_tour, prove_single_t
 _log = logging.getLogger(__name__)
 
 # Costs here are scaled so that the best plan costs 1 for each POI.
-_NG_SIZES = (8, 14, 24)
+_NG_SIZES = (8, 17, 24)
+# Larger ng-sets pay only with time for this many pricings at the present ones.
+_PRICINGS_TO_WIDEN = 15
 _NEARLY_CLOSED = 2.0
 _FIRST_GAP = 0.6
 _GAP_GROWTH = 1.6
+# A listing takes longer the wider its gap, and is worth nothing unless it ends.
+_FEW_PRICINGS, _HURRIED_GAP = 4, 0.4
 # A large pool grows sixfold with such a step, so a longer one is likely to run out of room.
 _CAREFUL_STEP, _CAREFUL_AFTER_S = 0.4, 1.0
 _ROUNDING = 1e-9
@@ -79,10 +83,11 @@ def _close_gap(
 ) -> None:
     """List the cycles within a growing gap. Each gap without a better plan raises the bound."""
     given, longest_step = float(lagrangian.others.min()), math.inf
+    first = _HURRIED_GAP if budget.left_s < _FEW_PRICINGS * pricer.exact_s else _FIRST_GAP
     while not (incumbent.settled or budget.spent):
         closed = incumbent.bound_j * scale - lagrangian.base
         step = min((_GAP_GROWTH - 1) * (closed - given), longest_step)
-        gap = max(given + _FIRST_GAP, closed + step)
+        gap = max(given + first, closed + step)
         ceiling = incumbent.cost_j * scale if incumbent.tours else 2.0 * len(lagrangian.duals)
         whole = ceiling * (1 + _ROUNDING) - lagrangian.base
         gap = whole if gap + step / 2 > whole else gap
@@ -149,6 +154,7 @@ def _rising_bounds(
     for ng_size in _NG_SIZES:
         coarse = ng_size == _NG_SIZES[0]
         goes_on = generation.converge(target, ng_size, coarse, budget) and ng_size < _NG_SIZES[-1]
+        goes_on &= coarse or budget.left_s > _PRICINGS_TO_WIDEN * pricer.exact_s
         if generation.best is not None:
             yield generation.best, not goes_on
         if not goes_on:

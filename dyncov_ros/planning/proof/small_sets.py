@@ -37,7 +37,7 @@ class SmallSets:
     def tolls(self, leg_count: int) -> Floats:
         return np.bincount(self._legs, self._multipliers[self._sets], leg_count).astype(float)
 
-    def move(self, use: Floats, step: float) -> None:
+    def move(self, use: Ints, step: float) -> None:
         """Follow the subgradient, given how often each leg is taken."""
         self._mean_use = np.pad(self._mean_use, (0, len(use) - len(self._mean_use)))
         self._mean_use += (use - self._mean_use) / _MEMORY

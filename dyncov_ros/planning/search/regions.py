@@ -74,5 +74,5 @@ def region_of(whole: Instance, extras: Extras, tours: Tours, robots: Ints) -> Re
         corners_s = np.array([by_leg[pairs] for by_leg in legs.corners_s])
         legs = legs._replace(headings=legs.headings[pairs], corners_s=corners_s)
     own = tuple(tuple(np.searchsorted(places, tours[robot]).tolist()) for robot in robots)
-    scratch = {"tour": extras.tour.copy(), "turns": extras.turns.copy()}
-    return Region(instance, extras._replace(legs=legs, **scratch), own, places)
+    extras = extras._replace(legs=legs, tour=extras.tour.copy(), turns=extras.turns.copy())
+    return Region(instance, extras, own, places)

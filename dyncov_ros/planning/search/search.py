@@ -245,9 +245,8 @@ class Search:
         problem, instance, unit_j = self._problem, region.instance, self._unit_j
         pois, robots = len(instance.neighbours), len(region.tours)
         first, current, best = (state_of(instance, region.tours) for _ in range(3))
-        trial = Trial(
-            *first, *(np.zeros(size, dtype=np.uint32) for size in (pois, robots + 1)), rng
-        )
+        unassigned, bidders = (np.zeros(size, dtype=np.uint32) for size in (pois, robots + 1))
+        trial = Trial(*first, unassigned, bidders, rng)
         cycle_j = unit_j * max(problem.poi_count / len(problem.robots), 2)
         schedule = np.zeros(1, dtype=SCHEDULE)
         schedule["penalty"], schedule["lowest_penalty"] = penalty or 2 * cycle_j, 0.1 * cycle_j
