@@ -1,6 +1,5 @@
 import numpy as np
 import pytest
-from dyncov_ros.scenario.dock import Dock
 from support.planning import scattered
 
 from dyncov_ros.planning.budget import Budget
@@ -8,7 +7,7 @@ from dyncov_ros.planning.costing import total_cost_j
 from dyncov_ros.planning.problem import build_problem
 from dyncov_ros.planning.search import regions, search
 from dyncov_ros.planning.search.search import Search
-from dyncov_ros.scenario.poi import Place
+from dyncov_ros.scenario.poi import Dock, Place
 
 DOCKS = tuple(
     Dock(name=f"d{k}", x=200 * k, y=100, gain_db=-40, charging_power_w=1e4, slots=12)
