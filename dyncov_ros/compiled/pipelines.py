@@ -2,7 +2,7 @@
 
 numba optimises each function together with all that it calls, and makes machine code of it. In a
 deep call tree that is done many times over, and only the root's code ever runs. So a subroutine
-stops at LLVM's intermediate code, which the root then links and optimises once.
+stops at LLVM's intermediate code, and the root links and optimises each of them once.
 """
 
 from types import SimpleNamespace
@@ -29,8 +29,25 @@ _NEEDLESS_PASSES = frozenset(
 )
 
 
+class _RootLibrary(JITCodeLibrary):
+    def finalize(self) -> None:
+        callees = list(dict.fromkeys(self._linking_libraries))
+        for callee in callees:
+            if isinstance(callee, _Library):
+                callees += dict.fromkeys(c for c in callee._linking_libraries if c not in callees)
+        self._linking_libraries: list[Any] = callees
+        super().finalize()
+
+
 class Lean(Compiler):
     """For a kernel."""
+
+    _library: type[JITCodeLibrary] = _RootLibrary
+
+    def compile_extra(self, func: Any) -> Any:
+        self.state.library = self._library(self.state.targetctx.codegen(), func.__qualname__)
+        self.state.library.enable_object_caching()
+        return super().compile_extra(func)
 
     def define_pipelines(self) -> Any:
         (pipeline,) = super().define_pipelines()
@@ -50,10 +67,7 @@ class _Library(JITCodeLibrary):
         self._ensure_finalized()
         return 0
 
-    def _optimize_final_module(self) -> None:
-        pass
-
-    def _finalize_final_module(self) -> None:
+    def finalize(self) -> None:
         self._finalized = True
 
 
@@ -69,10 +83,6 @@ class LinkOnly(Lean):
     """For a subroutine."""
 
     _library = _Library
-
-    def compile_extra(self, func: Any) -> Any:
-        self.state.library = self._library(self.state.targetctx.codegen(), func.__qualname__)
-        return super().compile_extra(func)
 
 
 class LinkOnlyInlined(LinkOnly):

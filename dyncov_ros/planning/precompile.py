@@ -30,7 +30,7 @@ from dyncov_ros.planning.search.long_cycle import shortened
 from dyncov_ros.planning.search.search import Search
 from dyncov_ros.planning.search.state import new_rng
 from dyncov_ros.scenario.link import Link
-from dyncov_ros.scenario.poi import Poi
+from dyncov_ros.scenario.poi import Place, Poi
 from dyncov_ros.scenario.robot import Robot
 from dyncov_ros.scenario.scenario import Scenario
 from dyncov_ros.site.map_travel import MapTravel
@@ -68,6 +68,12 @@ def _moment() -> Budget:
 
 def search() -> None:
     Search(_problem()).improve(_moment())
+
+
+def _search_with_optional_stops() -> None:
+    relay = Place(name="relay", x=0, y=0, gain_db=-30)
+    scenario = replace(_problem().scenario, mode="efficient", virtual_pois=(relay,))
+    Search(build_problem(scenario)).improve(_moment())
 
 
 def proof() -> None:
@@ -117,6 +123,7 @@ def _walls() -> None:
 
 # The longest first, so that the processes end together.
 JOBS: tuple[Callable[[], None], ...] = (
+    _search_with_optional_stops,
     search,
     walks,
     proof,

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from dyncov_ros.arrays import Ints
 from dyncov_ros.compiled import inlined, kernel, subroutine
 from dyncov_ros.planning.cost_model import Records
 from dyncov_ros.planning.search.optional_stops import refit_optional_stops
@@ -52,12 +53,12 @@ def anneal(
 ) -> None:
     """Complete the solution in `trial`, then take `steps` steps from it, keeping the best."""
     schedule = schedules[0]
-    _complete(instance, trial, schedule["penalty"])
+    _complete(instance, extras.slots, trial, schedule["penalty"])
     cost = excess = math.inf
     for step in range(steps + 1):
         if step > 0:
-            _perturb(instance, trial, schedule["penalty"])
-        new_cost, new_excess = settle(instance, extras, trial.stops, trial.cycles)
+            _perturb(instance, extras.slots, trial, schedule["penalty"])
+        new_cost, new_excess = settle(instance, extras, extras.slots, trial.stops, trial.cycles)
         rise = new_cost - cost + schedule["penalty"] * (new_excess - excess)
         if _is_best(schedule, new_cost, new_excess):
             schedule["best_cost"], schedule["best_excess"] = new_cost, new_excess
@@ -77,7 +78,7 @@ def anneal(
 
 
 @subroutine
-def _complete(instance: Instance, trial: Trial, penalty: float) -> None:
+def _complete(instance: Instance, slots: Ints | None, trial: Trial, penalty: float) -> None:
     """Add up all sums afresh, which clears their rounding errors, and place unassigned POIs."""
     for robot in range(len(trial.cycles)):
         recount(instance, trial, robot, head_of(trial, robot))
@@ -92,17 +93,17 @@ def _complete(instance: Instance, trial: Trial, penalty: float) -> None:
     for robot in range(len(trial.cycles) - 1):
         cycle = trial.cycles[robot]
         lacks_dock |= cycle["pois"] > 0 and cycle["charge_s_per_j"] == 0
-    if count > 0 or (lacks_dock and len(instance.nearest_docks)):
+    if slots is not None and (count > 0 or (lacks_dock and len(slots))):
         refit_optional_stops(instance, trial, penalty)
 
 
 @subroutine
-def _perturb(instance: Instance, trial: Trial, penalty: float) -> None:
+def _perturb(instance: Instance, slots: Ints | None, trial: Trial, penalty: float) -> None:
     """Sometimes reshape whole cycles; always ruin and recreate around what has changed."""
     rng, poi_count, robots = trial.rng, len(instance.neighbours), len(trial.cycles) - 1
     spare, robot, draw = robots, below(rng, robots), uniform(rng)
     centre = NOBODY
-    if len(instance.nearest_docks) and draw < 0.2:
+    if slots is not None and len(slots) and draw < 0.2:
         # Cycles through docks gain more from this than from being split and merged.
         centre = swap_ways_home(instance, trial)
     elif draw < 0.1 or (len(instance.nearest_docks) and draw < 0.22):
@@ -111,12 +112,12 @@ def _perturb(instance: Instance, trial: Trial, penalty: float) -> None:
         if cut != NOBODY:
             centre = merge(instance, trial, spare)
             if below(rng, 2):
-                _rebuild(instance, trial, cut, penalty, NOBODY)
+                _rebuild(instance, slots, trial, cut, penalty, NOBODY)
     elif draw < 0.25 and robots > 1:
         # Free a robot by merging its cycle into another, and give it work elsewhere.
         seam = merge(instance, trial, robot)
         if seam != NOBODY and below(rng, 2):
-            _rebuild(instance, trial, seam, penalty, robot)
+            _rebuild(instance, slots, trial, seam, penalty, robot)
         if trial.cycles[robot]["pois"] == 0 and below(rng, 3):
             tries = 1 + below(rng, 12)
             centre = split(instance, trial, robot, tries, instance.robots[robot]["min_stops"] + 0)
@@ -130,14 +131,17 @@ def _perturb(instance: Instance, trial: Trial, penalty: float) -> None:
         return
     if centre == NOBODY or centre >= poi_count:
         centre = below(rng, poi_count)
-    _rebuild(instance, trial, centre, penalty, NOBODY)
-    refit_optional_stops(instance, trial, penalty)
+    _rebuild(instance, slots, trial, centre, penalty, NOBODY)
+    if slots is not None:
+        refit_optional_stops(instance, trial, penalty)
 
 
 @subroutine
-def _rebuild(instance: Instance, trial: Trial, centre: int, penalty: float, resting: int) -> None:
+def _rebuild(
+    instance: Instance, slots: Ints | None, trial: Trial, centre: int, penalty: float, resting: int
+) -> None:
     count = ruin(instance, trial, centre)
-    if len(instance.nearest_docks) or below(trial.rng, 2):
+    if slots is not None and (len(slots) or below(trial.rng, 2)):
         refit_optional_stops(instance, trial, penalty)
     recreate(instance, trial, count, penalty, resting)
 

@@ -3,6 +3,7 @@
 import math
 from typing import Any
 
+from dyncov_ros.arrays import Ints
 from dyncov_ros.compiled import inlined, subroutine
 from dyncov_ros.planning.cost_model import (
     MAX_LOAD,
@@ -88,7 +89,7 @@ def store(limits: Any, member: Any, cycle: Any, sums: Sums) -> None:
 
 @inlined
 def settle(
-    instance: Instance, extras: Extras, stops: Records, cycles: Records
+    instance: Instance, extras: Extras, slots: Ints | None, stops: Records, cycles: Records
 ) -> tuple[float, float]:
     """The true cost and excess of the fleet."""
     cost = over = 0.0
@@ -100,10 +101,11 @@ def settle(
             silent_dock = limits["intensive"] and limits["docks"]
             over += _SILENCE * (cycle["heard"] <= silent_dock)
         cost, over = cost + cycle["cost"], over + cycle["excess"]
-    for dock in range(len(extras.slots)):
-        if extras.slots[dock] < len(cycles) - 1:
-            more_cost, more_excess = _take_turns(instance, extras, stops, cycles, dock)
-            cost, over = cost + more_cost, over + more_excess
+    if slots is not None:
+        for dock in range(len(slots)):
+            if slots[dock] < len(cycles) - 1:
+                more = _take_turns(instance, extras, stops, cycles, dock, slots[dock])
+                cost, over = cost + more[0], over + more[1]
     return cost, over
 
 
@@ -121,7 +123,7 @@ def _drive(instance: Instance, extras: Extras, stops: Records, cycle: Any, robot
 
 @subroutine
 def _take_turns(
-    instance: Instance, extras: Extras, stops: Records, cycles: Records, dock: int
+    instance: Instance, extras: Extras, stops: Records, cycles: Records, dock: int, slots: int
 ) -> tuple[float, float]:
     """What waiting for a slot at this dock adds to the cost and to the excess."""
     users, count = extras.tour, 0
@@ -134,10 +136,10 @@ def _take_turns(
                 note_turn(limits, sums, extras.turns[count])
                 users[count], count = robot, count + 1
     cost = over = 0.0
-    if count > extras.slots[dock]:
-        round_s = shared_round_s(extras.turns[:count], extras.slots[dock])
+    if count > slots:
+        round_s = shared_round_s(extras.turns[:count], slots)
         if math.isinf(round_s):
-            return 0.0, _SWAMPED * (count - extras.slots[dock]) / count
+            return 0.0, _SWAMPED * (count - slots) / count
         for robot in users[:count]:
             cycle = cycles[robot]
             waiting = score(

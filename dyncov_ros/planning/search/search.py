@@ -189,7 +189,10 @@ class Search:
     def _suits_regions(self, budget: Budget) -> bool:
         """Robots that wait for each other at a dock, or that keep their orders, stay together."""
         problem, regions = self._problem, 2 ** halvings(self.best.tours)
-        is_coupled = self._keeps_order or (extras_of(problem).slots < len(problem.robots)).any()
+        is_coupled = self._keeps_order or any(
+            dock.slots < len(problem.robots)
+            for dock in problem.scenario.docks[: len(problem.docks)]
+        )
         has_time = budget.seconds * THREADS >= _FEWEST_EPOCHS * regions * _REGION_S
         is_plain = not (is_coupled or self._has_long_cycles or self.best.breaks_limits)
         return regions > 1 and has_time and is_plain
