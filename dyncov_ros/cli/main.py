@@ -1,7 +1,9 @@
 """Entry point: picks the verb, and turns failures into a message and an exit status."""
 
 import argparse
+import atexit
 import contextlib
+import gc
 import io
 import logging
 import os
@@ -33,6 +35,7 @@ _VERBS = {
 }
 _INTERRUPTED = 130
 _RETRY_S = 0.05
+_PLANNING_VERBS, _OBJECTS_BETWEEN_COLLECTIONS = ("plan", "simulate", "analyze"), 500_000
 
 
 class _Console(logging.StreamHandler):
@@ -155,6 +158,11 @@ def main(argv: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         # A POI's name may have letters that the terminal's encoding lacks.
         sys.stdout.reconfigure(errors="backslashreplace")
+    if words and words[0] in _PLANNING_VERBS:
+        # Collecting garbage among the many objects that numba and SciPy define would take a third
+        # of a short run, as they load and again on exit.
+        gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+        atexit.register(gc.freeze)
     with _unfailing_output():
         return _run(words)
 

@@ -1,8 +1,6 @@
 """`dyncov plan`: give each robot a cycle, stop times, TX powers and uploads."""
 
 import argparse
-import atexit
-import gc
 import math
 import time
 from functools import partial
@@ -17,7 +15,6 @@ if TYPE_CHECKING:
     from dyncov_ros.planning.plan import Plan
     from dyncov_ros.planning.problem import Problem
 
-_OBJECTS_BETWEEN_COLLECTIONS = 500_000
 # With --trade-off, the scenario's own plan gets this share of the time.
 _PLAN_SHARE = 0.25
 
@@ -58,10 +55,6 @@ def run(arguments: argparse.Namespace) -> None:
     started_s = time.monotonic()
     if arguments.output and arguments.output.resolve() == arguments.scenario.resolve():
         raise InputError(f"{arguments.output}: the plan would overwrite its own scenario")
-    # Collecting garbage among the many objects that numba and SciPy define would take a third of
-    # a short run, as they load and again on exit.
-    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
-    atexit.register(gc.freeze)
     from dyncov_ros.planning.problem import build_problem, channel_for
     from dyncov_ros.readers.scenario_file import load_scenario
 
