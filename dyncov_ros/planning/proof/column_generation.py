@@ -27,8 +27,8 @@ _FULL_PRICING_EVERY = 8
 # The duals have settled when they could gain no more than this share of the gap that is left.
 _SETTLED = 0.1
 _LEAST_TOLERANCE = 1e-7
-# Listing cycles raises the bound more than the last pricings would, so it gets their time.
-_PRICINGS_KEPT = 2.5
+# Once pricing has less than _NEAR to gain, listing cycles gets the time of the last pricings.
+_NEAR, _PRICINGS_KEPT = 0.6, 3.5
 
 
 @dataclass(frozen=True)
@@ -137,7 +137,7 @@ class ColumnGeneration:
         time could raise it further.
         """
         level, rounds = 0, 0
-        while budget.left_s > _PRICINGS_KEPT * self._pricer.exact_s:
+        while not budget.spent:
             relaxation = self._master.solve(self._centre, self._reach, budget)
             if relaxation is None:
                 return False
@@ -154,6 +154,9 @@ class ColumnGeneration:
                 return False
             if effort == EXACT and (self.best is None or value > self.best.bound):
                 self.best = prices.lagrangian
+            is_near = effort == EXACT and relaxation.value - value < _NEAR
+            if is_near and budget.left_s < _PRICINGS_KEPT * self._pricer.exact_s:
+                return False
             new = self._master.add(prices.columns)
             tolerance = max(_SETTLED * (target - relaxation.value), _LEAST_TOLERANCE)
             tolerance *= (2 if effort == EXACT else 1) * (3 if coarse and level > 0 else 1)

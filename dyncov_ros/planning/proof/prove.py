@@ -19,7 +19,7 @@ from dyncov_ros.planning.proof.single_tour import is_single_tour, prove_single_t
 _log = logging.getLogger(__name__)
 
 # Costs here are scaled so that the best plan costs 1 for each POI.
-_NG_SIZES = (8, 17, 24)
+_NG_SIZES = (8, 15, 24)
 # Larger ng-sets pay only with time for this many pricings at the present ones.
 _PRICINGS_TO_WIDEN = 15
 _NEARLY_CLOSED = 2.0
