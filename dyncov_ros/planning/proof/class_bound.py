@@ -3,8 +3,8 @@
 Join each cycle's root to one extra node, in place of one of its two legs, and a plan becomes a
 spanning tree. The cheapest tree under a `Tariff` is thus a bound. Lagrangian multipliers stand for
 what the tree leaves out: each POI has two legs (Held and Karp, 1970), and these are of one class.
-`SmallSets` adds cuts. The tariff's prices follow Kingma and Ba's Adam (2015),
-as their scales differ widely.
+`SmallSets` adds cuts. The tariff's prices follow Kingma and Ba's Adam (2015), as their scales
+differ widely.
 
 The steps look at near legs only. A value counts as a bound only after a look at all legs.
 """

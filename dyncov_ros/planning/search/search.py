@@ -40,7 +40,9 @@ _FROM_DOCKS = (2.0, 3.0)
 _POIS_PER_WARMTH, _MOST_WARMTH = 150, 6.0
 # A large plan is annealed whole for this share of a round, and then by regions.
 _OPENING = 0.25
+# The least time for a region in one epoch.
 _REGION_S, _FEWEST_EPOCHS, _MOST_EPOCHS = 0.06, 6, 100
+# A run that is to go on later forgets its best after this share, or it would return to its start.
 _FORGOTTEN = 0.7
 # A robot is disturbed only to save this share of a typical cycle's cost, and a POI changes hands
 # only to save this share of a typical leg's.
@@ -50,7 +52,7 @@ _MOVE = 0.05
 
 @dataclass(frozen=True, order=True)
 class Found:
-    """A solution. These sort from best to worst, the feasible ones first."""
+    """A solution, and the penalty that its run ended with. These sort from best to worst."""
 
     breaks_limits: bool
     score: float
