@@ -66,7 +66,7 @@ class PoiWatch:
         self._changes: list[tuple[float, Visit | None, Poi, Clues]] = []
         self._unreached_s = self._unheard_s = added_s
         self.failed_drives = self.failed_work = self._silent_visits = 0
-        self._ever_heard = False
+        self._all_visits = self._heard_visits = 0
 
     @property
     def is_closed(self) -> bool:
@@ -113,7 +113,8 @@ class PoiWatch:
         elif event.event == "leave" and not self.clues.failure:
             self.failed_work = 0
         elif event.event == "deliver":
-            self._silent_visits, self._ever_heard = 0, True
+            self._heard_visits += self._silent_visits > 0
+            self._silent_visits = 0
         elif event.event == "skip":
             if not self.failed_drives:
                 self._unreached_s = event.time_s
@@ -147,14 +148,21 @@ class PoiWatch:
             self._keep(breach, Clues())
         # A robot that stands there now has yet to transmit.
         silent = self._silent_visits - visited_now
-        if judges_link and silent >= 2 + self._ever_heard:
+        heard, visits = self._heard_visits, self._all_visits - visited_now
+        if judges_link and silent >= 2 + (heard > 0):
             text = f"has no link: no radio was heard from there in its last {silent} visits"
             self._keep(Breach("link", name, silent, 0, text, self._unheard_s, end_s), Clues())
+        elif judges_link and 0 < 4 * heard < visits:
+            # Fading lets a transmission through now and then, and that may have been the last.
+            text = f"has no link: a radio was heard from there in only {heard} of {visits} visits"
+            missed = visits - heard
+            self._keep(Breach("link", name, missed, 0, text, self._added_s, end_s), Clues())
 
     def _arrive(self, robot: str, time_s: float) -> None:
         if not self._silent_visits:
             self._unheard_s = time_s
         self._silent_visits += 1
+        self._all_visits += 1
         self.failed_drives = 0
         arrival = _Arrival(time_s, robot, self.poi, self.scenario, self.clues)
         bisect.insort(self._arrivals, arrival, key=_TIME)
