@@ -103,10 +103,11 @@ def _perturb(instance: Instance, slots: Ints | None, trial: Trial, penalty: floa
     rng, poi_count, robots = trial.rng, len(instance.neighbours), len(trial.cycles) - 1
     spare, robot, draw = robots, below(rng, robots), uniform(rng)
     centre = NOBODY
-    if slots is not None and len(slots) and draw < 0.2:
-        # Cycles through docks gain more from this than from being split and merged.
+    # Cycles through docks gain more from swapping their ends than from being split and merged.
+    swaps_below, moves_below = (0.2, 0.22) if len(instance.nearest_docks) else (0.0, 0.1)
+    if slots is not None and draw < swaps_below:
         centre = swap_ways_home(instance, trial)
-    elif draw < 0.1 or (len(instance.nearest_docks) and draw < 0.22):
+    elif draw < moves_below:
         # Move a stretch of one cycle into another, or to another part of its own.
         cut = split(instance, trial, spare, 1 + below(rng, 3), 2)
         if cut != NOBODY:
