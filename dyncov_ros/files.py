@@ -2,6 +2,7 @@
 
 import contextlib
 import glob
+import hashlib
 import json
 import os
 import uuid
@@ -86,3 +87,12 @@ def write_json(path: Path, document: Any) -> None:
 def cache_folder() -> Path:
     """Where compiled code and built messages are kept between runs."""
     return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "dyncov_ros"
+
+
+def sha256_of(path: Path) -> str:
+    """In hexadecimal. The file is read in blocks, so it may be large."""
+    digest = hashlib.sha256()
+    with path.open("rb") as file:
+        while block := file.read(MEBIBYTE):
+            digest.update(block)
+    return digest.hexdigest()

@@ -1,6 +1,5 @@
 """The robot's end of the carrier: sends the parcels of its outbox, in the order given."""
 
-import hashlib
 import heapq
 import logging
 import math
@@ -12,7 +11,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
 
-from dyncov_ros.files import MEBIBYTE
+from dyncov_ros.files import sha256_of
 from dyncov_ros.hop.frames import (
     CHUNK_BYTES,
     Chunk,
@@ -241,11 +240,8 @@ class Uploader(Agent):
         transfer.aside_until, transfer.trouble = until_s, trouble
 
     def _is_intact(self, parcel: Parcel) -> bool:
-        digest = hashlib.sha256()
+        path = self._folder / parcel.name
         try:
-            with (self._folder / parcel.name).open("rb") as file:
-                while block := file.read(MEBIBYTE):
-                    digest.update(block)
-                return digest.hexdigest() == parcel.sha256 and file.tell() == parcel.size_bytes
+            return path.stat().st_size == parcel.size_bytes and sha256_of(path) == parcel.sha256
         except OSError:
             return False

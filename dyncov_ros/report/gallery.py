@@ -1,7 +1,6 @@
 """What the robots brought home from each POI, as the report and the live page show it."""
 
 import base64
-import hashlib
 import io
 import math
 from collections import defaultdict
@@ -14,7 +13,7 @@ from urllib.parse import quote
 import numpy as np
 from PIL import Image, ImageOps
 
-from dyncov_ros.files import MEBIBYTE
+from dyncov_ros.files import MEBIBYTE, sha256_of
 from dyncov_ros.protocol.results import Observation
 from dyncov_ros.report.chart import Axis, Frame
 from dyncov_ros.scenario.action import Action
@@ -221,11 +220,7 @@ def result_path(folder: Path, file: str) -> Path | None:
 @lru_cache(maxsize=4096)
 def _sha256(path: Path, _modified_ns: int) -> str:
     """The live page asks again at each look, so the answer is kept until the file changes."""
-    digest = hashlib.sha256()
-    with path.open("rb") as file:
-        while block := file.read(MEBIBYTE):
-            digest.update(block)
-    return digest.hexdigest()
+    return sha256_of(path)
 
 
 def thumbnail(path: Path) -> bytes | None:
