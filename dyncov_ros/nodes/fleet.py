@@ -20,7 +20,8 @@ import yaml
 
 from dyncov_ros.errors import DyncovError, InputError
 from dyncov_ros.hop.address import HostPort
-from dyncov_ros.nodes.isolation import LOCAL_DISCOVERY, radio_environment
+from dyncov_ros.nodes.dds_profile import Reach, profile_environment, user_has_profile
+from dyncov_ros.nodes.isolation import LOCAL_DISCOVERY
 from dyncov_ros.nodes.processes import NodeSpec, Parameters, Role
 from dyncov_ros.protocol.agent import Address, Topic
 from dyncov_ros.protocol.results import results_folder
@@ -130,7 +131,7 @@ def fleet_nodes(path: Path, scenario: Scenario, deployment: Deployment) -> list[
     if simulated:
         nodes += _simulation_nodes(common, deployment)
     else:
-        nodes = _linked([*nodes, *_hop_nodes(common, deployment, scenario)], deployment)
+        nodes = _linked([*nodes, *_hop_nodes(common, deployment, scenario)], deployment, scenario)
     return [replace(node, fleet=deployment.namespace) for node in nodes]
 
 
@@ -254,15 +255,25 @@ def _hop_nodes(
         yield NodeSpec("robot_hop", calling, "respawns", robot=robot.name)
 
 
-def _linked(nodes: list[NodeSpec], deployment: Deployment) -> list[NodeSpec]:
+def _linked(nodes: list[NodeSpec], deployment: Deployment, scenario: Scenario) -> list[NodeSpec]:
     """With the hop, DDS is kept off the radio. Without, it is set up to bear with one."""
-    # A robot's base may be another host, so only the station can be confined unasked.
-    on_robot = {} if deployment.key else radio_environment(scratch_folder())
-    at_station = LOCAL_DISCOVERY if deployment.key else on_robot
-    return [
-        replace(node, environment={**(on_robot if node.robot else at_station), **node.environment})
-        for node in nodes
-    ]
+    folder = scratch_folder()
+    reach: Reach = "network" if deployment.key else "radio"
+    # A best-effort picture must fit the receiver's buffer, and shared memory has the larger one.
+    photographers = {
+        f"{robot.name}/executor"
+        for robot in scenario.robots
+        if any(action.snapshot for action in scenario.actions_of(robot).values())
+    }
+
+    def environment(node: NodeSpec) -> dict[str, str]:
+        # A robot's base may be another host, so only the station can be confined unasked.
+        confined = LOCAL_DISCOVERY if deployment.key and not node.robot else {}
+        if user_has_profile():
+            return {**confined}
+        return {**confined, **profile_environment(folder, reach, node.name in photographers)}
+
+    return [replace(node, environment={**environment(node), **node.environment}) for node in nodes]
 
 
 def _check_key(deployment: Deployment) -> None:

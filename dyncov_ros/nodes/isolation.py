@@ -1,4 +1,4 @@
-"""Whom DDS may find: a simulation nobody else, and a fleet in one domain its robots, patiently.
+"""Whom DDS may find: a simulation finds no other host, and no other mission.
 
 Run as a program, this prints a topic that shows a mission or a robot in its domain, if any does.
 """
@@ -12,12 +12,15 @@ import tempfile
 import time
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 from dyncov_ros.errors import DyncovError, InputError
+from dyncov_ros.nodes.dds_profile import profile_environment
 from dyncov_ros.nodes.processes import (
     MIDDLEWARE,
     SPARE_DOMAINS,
     claim,
+    exit_soon,
     has_nodes,
     local_environment,
     python_command,
@@ -29,49 +32,8 @@ _DISCOVERY_S = 4.0
 _LAST_DOMAIN = 232
 # What only the nodes of a mission publish. Users send samples and backlogs to a simulation too.
 _MISSION_TYPES = {f"dyncov_ros/msg/{name}" for name in ("Ack", "ChannelMap", "Plan", "Report")}
-# A localhost range still answers any host that has this one among its static peers.
-_THIS_HOST_ONLY = """<?xml version="1.0" encoding="UTF-8"?>
-<profiles xmlns="http://www.eprosima.com">
-  <participant profile_name="this_host_only" is_default_profile="true">
-    <rtps><builtin><discovery_config>
-      <ignoreParticipantFlags>FILTER_DIFFERENT_HOST</ignoreParticipantFlags>
-    </discovery_config></builtin></rtps>
-  </participant>
-</profiles>
-"""
-# After the usual lease of 20 s, a robot that comes back into reach has to be discovered anew, which
-# takes half a minute on a slow link. A message beyond one IP packet is lost with any of its parts.
-_OVER_A_RADIO = """<?xml version="1.0" encoding="UTF-8"?>
-<profiles xmlns="http://www.eprosima.com">
-  <participant profile_name="over_a_radio" is_default_profile="true">
-    <rtps>
-      <builtin><discovery_config>
-        <leaseDuration><sec>3600</sec></leaseDuration>
-      </discovery_config></builtin>
-      <propertiesPolicy><properties>
-        <property><name>fastdds.max_message_size</name><value>1400</value></property>
-      </properties></propertiesPolicy>
-    </rtps>
-  </participant>
-</profiles>
-"""
 # Humble ignores this. Its own variable would hide the nodes from every tool that lacks it.
 LOCAL_DISCOVERY: Mapping[str, str] = {"ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST"}
-
-
-def radio_environment(folder: Path) -> Mapping[str, str]:
-    """Variables for Fast DDS across a radio, unless the user has a profile of their own."""
-    named = any(os.environ.get(f"{dds}_DEFAULT_PROFILES_FILE") for dds in ("FASTDDS", "FASTRTPS"))
-    if named or any(Path().glob("DEFAULT_FAST*_PROFILES.xml")):
-        return {}
-    return _profile_environment(folder / "over_a_radio.xml", _OVER_A_RADIO)
-
-
-def _profile_environment(path: Path, profile: str) -> dict[str, str]:
-    path.write_text(profile)
-    # Fast DDS 3 renamed the variable, and warns of the old one.
-    old = os.environ.get("ROS_DISTRO") in ("humble", "iron", "jazzy")
-    return {f"{'FASTRTPS' if old else 'FASTDDS'}_DEFAULT_PROFILES_FILE": str(path)}
 
 
 @contextlib.contextmanager
@@ -87,7 +49,7 @@ def simulation_environment(
     if os.environ.get("RMW_IMPLEMENTATION", MIDDLEWARE) not in ("", MIDDLEWARE):
         _log.warning("simulations keep to this machine by using RMW_IMPLEMENTATION=%s", MIDDLEWARE)
     with tempfile.TemporaryDirectory(prefix="dyncov_") as folder:
-        confined = _profile_environment(Path(folder, "this_host_only.xml"), _THIS_HOST_ONLY)
+        confined = profile_environment(Path(folder), "this_host")
         if wanted is not None:
             with claim("simulation", wanted) as granted:
                 environment = local_environment(wanted) | confined
@@ -129,24 +91,27 @@ def _occupant(environment: Mapping[str, str], own_topics: Sequence[str]) -> str:
     return f"a publisher of {found[0]}" if found else ""
 
 
-def _foreign_topic(own_topics: Sequence[str]) -> str:
+def _foreign_topic(node: Any, own_topics: Sequence[str]) -> str:
+    until = time.monotonic() + _DISCOVERY_S
+    while time.monotonic() < until:
+        time.sleep(0.1)
+        for name, types in node.get_topic_names_and_types():
+            telling = name in own_topics or _MISSION_TYPES.intersection(types)
+            if telling and node.count_publishers(name):
+                return str(name)
+    return ""
+
+
+def _look_out(own_topics: Sequence[str]) -> None:
     import rclpy
 
     rclpy.init(args=["--ros-args", "--disable-external-lib-logs"])
     node = rclpy.create_node("dyncov_lookout", start_parameter_services=False)
-    try:
-        until = time.monotonic() + _DISCOVERY_S
-        while time.monotonic() < until:
-            time.sleep(0.1)
-            for name, types in node.get_topic_names_and_types():
-                telling = name in own_topics or _MISSION_TYPES.intersection(types)
-                if telling and node.count_publishers(name):
-                    return str(name)
-        return ""
-    finally:
-        node.destroy_node()
-        rclpy.shutdown()
+    print(_foreign_topic(node, own_topics), flush=True)
+    exit_soon(0)
+    node.destroy_node()
+    rclpy.shutdown()
 
 
 if __name__ == "__main__":
-    print(_foreign_topic(sys.argv[1:]))
+    _look_out(sys.argv[1:])

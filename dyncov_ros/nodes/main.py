@@ -1,11 +1,13 @@
 """The entry point of every node: `python -m dyncov_ros.nodes.main NODE --ros-args ...`."""
 
+import contextlib
 import logging
 import os
 import signal
 import sys
 import threading
 import time
+import traceback
 from importlib import import_module
 from typing import Any
 
@@ -67,23 +69,32 @@ class _Watchdog:
 
 def main(name: str) -> int:
     """Run a node until it is done or gets a signal, and return its exit status."""
-    watchdog = _Watchdog()
+    watchdog, leaving = _Watchdog(), contextlib.ExitStack()
     try:
         # Building the messages has a compiler to stop and folders to remove.
         for number in _SIGNALS:
             signal.signal(number, signal.default_int_handler)
         import_module("dyncov_ros.nodes.interfaces").ensure_interfaces()
         watchdog.start()
-        _run(name, watchdog)
+        _run(name, watchdog, leaving)
     except DyncovError as error:
         print(f"error: {error}", file=sys.stderr, flush=True)
         watchdog.status = error.exit_status
     except KeyboardInterrupt:
         watchdog.start()
+    except Exception:
+        traceback.print_exc()
+        watchdog.status = 1
+    from dyncov_ros.nodes.processes import exit_soon
+
+    sys.stdout.flush()
+    exit_soon(watchdog.status)
+    leaving.close()
     return watchdog.status
 
 
-def _run(name: str, watchdog: _Watchdog) -> None:
+def _run(name: str, watchdog: _Watchdog, leaving: contextlib.ExitStack) -> None:
+    """What it takes to leave DDS again is put on `leaving`."""
     import rclpy
     from rclpy.exceptions import ParameterException
     from rclpy.executors import SingleThreadedExecutor
@@ -94,6 +105,7 @@ def _run(name: str, watchdog: _Watchdog) -> None:
     module = import_module(f"dyncov_ros.nodes.{name}")
     # rclpy's own handler would shut DDS down before a robot has been told to stand.
     rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
+    leaving.callback(rclpy.shutdown)
     handler, log = _RosLog(rclpy.logging.get_logger(name)), logging.getLogger("dyncov_ros")
     log.addHandler(handler)
     log.setLevel(logging.INFO)
@@ -107,6 +119,8 @@ def _run(name: str, watchdog: _Watchdog) -> None:
     handler.logger, watchdog.node = node.get_logger(), node
     callbacks = SingleThreadedExecutor()
     callbacks.add_node(node)
+    leaving.callback(node.destroy_node)
+    leaving.callback(callbacks.shutdown, timeout_sec=0.0)
 
     def spin() -> None:
         try:
@@ -132,9 +146,6 @@ def _run(name: str, watchdog: _Watchdog) -> None:
             watchdog.closed.set()
             callbacks.wake()
             thread.join()
-            callbacks.shutdown(timeout_sec=0.0)
-            node.destroy_node()
-            rclpy.shutdown()
 
 
 if __name__ == "__main__":

@@ -26,7 +26,9 @@ _log = logging.getLogger(__name__)
 RESPAWN_DELAY_S = 5.0
 _POLL_S = 0.05
 _GRACE_S = 30.0
+_LEAVING_S = 5
 _PR_SET_PDEATHSIG = 1
+_SIGEV_THREAD = 2
 # The domains whose ports lie outside Linux's ephemeral range, less the much-used low ones.
 SPARE_DOMAINS = range(50, 102)
 # Zenoh ignores the discovery range and joins the fleet's router, and Cyclone DDS and Connext take
@@ -158,6 +160,30 @@ def stop(processes: Sequence[subprocess.Popen[bytes]]) -> None:
         for process in processes:
             process.kill()
             process.wait()
+
+
+class _SigEvent(ctypes.Structure):
+    """Linux's `struct sigevent`, for a timer that calls a function."""
+
+    _fields_ = (
+        ("argument", ctypes.c_long),
+        ("signal", ctypes.c_int),
+        ("notify", ctypes.c_int),
+        ("function", ctypes.c_void_p),
+        ("unused", ctypes.c_byte * 48),
+    )
+
+
+def exit_soon(status: int) -> None:
+    """End this process with `status` in a few seconds, unless it has ended by then.
+
+    Leaving Fast DDS can hang while another node leaves too. rclpy holds the interpreter's lock
+    meanwhile, so no thread or signal handler of Python's could step in. A timer of libc can.
+    """
+    libc, timer = ctypes.CDLL(None), ctypes.c_void_p()
+    event = _SigEvent(status, 0, _SIGEV_THREAD, ctypes.cast(libc._exit, ctypes.c_void_p))
+    if not libc.timer_create(time.CLOCK_MONOTONIC, ctypes.byref(event), ctypes.byref(timer)):
+        libc.timer_settime(timer, 0, (ctypes.c_long * 4)(0, 0, _LEAVING_S, 0), None)
 
 
 def run_until_one_ends(

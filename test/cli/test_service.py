@@ -58,7 +58,7 @@ def test_a_port_that_is_taken_is_named(started, capsys, monkeypatch):
     assert f"cannot listen on {listen}: Address already in use" in capsys.readouterr().err
     assert main([*STATION, "--listen", listen, "--key", "key"]) == 0
     assert set(started) == {"channel_mapper", "planner", "station", "station_hop"}
-    assert started["planner"].environment == {"ROS_AUTOMATIC_DISCOVERY_RANGE": "LOCALHOST"}
+    assert started["planner"].environment["ROS_AUTOMATIC_DISCOVERY_RANGE"] == "LOCALHOST"
 
 
 def test_a_robots_flags_come_before_its_file(started, tmp_path):

@@ -1,5 +1,7 @@
 """A simulation beside a real fleet."""
 
+from pathlib import Path
+
 import pytest
 from support.ros import require_ros, wait_for, write_scenario
 
@@ -49,6 +51,20 @@ def test_a_simulation_keeps_the_users_domain_only_while_no_mission_is_there(
         with simulation_environment([]) as beside:
             assert beside["ROS_DOMAIN_ID"] != users
     assert "a publisher of /patrol/reports" in caplog.text
+
+
+def test_only_an_executor_that_takes_pictures_listens_on_shared_memory(rig, tmp_path):
+    actions = {"photo": {"snapshot": "camera", "bytes": 1000}}
+    nodes, observer = rig(write_scenario(tmp_path, actions=actions), world="hardware")
+    nodes.start("station", "r1/executor")
+    nodes.wait_for(lambda: {"station", "executor"} < set(observer.node.get_node_names()), "nodes")
+
+    def port_locks(name):
+        files = Path(f"/proc/{nodes.running[name].pid}/fd").iterdir()
+        return [file for file in files if file.resolve().match("/dev/shm/fast*_port*_el")]
+
+    assert port_locks("r1/executor")
+    assert not port_locks("station")
 
 
 def test_a_domain_that_cannot_be_is_refused(monkeypatch):

@@ -29,6 +29,20 @@ def step(*_):
 Station.step = step
 sys.exit(main("station"))
 """
+# PyDLL keeps the interpreter's lock during the call, as rclpy does.
+STATION_THAT_CANNOT_LEAVE = """
+import ctypes, sys
+from rclpy.node import Node
+from dyncov_ros.errors import InputError
+from dyncov_ros.nodes.main import main
+from dyncov_ros.station.station import Station
+
+def step(*_):
+    raise InputError("the last word")
+
+Station.step, Node.destroy_node = step, lambda _: ctypes.PyDLL(None).sleep(100)
+sys.exit(main("station"))
+"""
 GREEDY_MODULE = """
 import os, signal, time
 try:
@@ -66,6 +80,15 @@ def test_a_node_ends_though_its_agent_never_returns(rig, tmp_path):
             wait_for(lambda: station.poll() == 0, "end", 20)
         finally:
             station.kill()
+
+
+def test_a_node_ends_with_its_error_though_dds_never_lets_go(rig, tmp_path):
+    nodes, _ = rig(write_scenario(tmp_path), world="hardware")
+    command = processes.node_command(nodes.specs["station"], tmp_path)
+    arguments = command[command.index("--ros-args") :]
+    command = [sys.executable, "-c", STATION_THAT_CANNOT_LEAVE, *arguments]
+    done = subprocess.run(command, env=nodes.environment, capture_output=True, timeout=60)
+    assert (done.returncode, done.stderr) == (2, b"error: the last word\n")
 
 
 def test_an_import_cannot_swallow_the_ctrl_c_of_a_command(tmp_path):

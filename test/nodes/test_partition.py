@@ -9,7 +9,7 @@ import sys
 import uuid
 
 import pytest
-from support.ros import ROOT, Nodes, require_ros, write_scenario
+from support.ros import ROOT, Nodes, require_ros, wait_for, write_scenario
 
 from dyncov_ros.nodes import processes
 
@@ -79,7 +79,7 @@ BASE = (
 
 
 def ip(*words):
-    subprocess.run(["ip", *words], check=True, capture_output=True)
+    return subprocess.run(["ip", *words], check=True, capture_output=True, text=True).stdout
 
 
 class Hosts:
@@ -123,6 +123,11 @@ def hosts(tmp_path):
             ip("-n", name, "address", "add", f"{ADDRESSES[host]}/24", "dev", "radio")
             for device in ("lo", "radio"):
                 ip("-n", name, "link", "set", device, "up")
+        # Linux takes a second to call a new link running, and DDS never uses one that was not.
+        for name in names.values():
+            wait_for(
+                lambda name=name: "state UP" in ip("-n", name, "link", "show", "radio"), "link"
+            )
         mission = {"overdue_periods": 100, "retry_step_db": 60}
         nodes = Nodes(write_scenario(tmp_path, side_m=1.0, mission=mission), 7, world="hardware")
         yield Hosts(names, stack.enter_context(contextlib.closing(nodes)))

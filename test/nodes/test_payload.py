@@ -8,7 +8,7 @@ import sys
 from types import SimpleNamespace
 
 import pytest
-from support.ros import DEADLINE_S, ROOT, Observer, require_ros, wait_for
+from support.ros import DEADLINE_S, ROOT, Observer, environment_in, require_ros, wait_for
 
 require_ros()
 
@@ -168,7 +168,7 @@ def test_a_trigger_is_called_once_for_each_goal(bench):
 
 def test_the_example_server_gives_a_reading_and_a_file(bench):
     command = [sys.executable, ROOT / "examples/work_server.py", "--ros-args", "-r", "__ns:=/r1"]
-    server = processes.start(command, processes.local_environment(bench.domain))
+    server = processes.start(command, environment_in(bench.domain))
     try:
         wait_for(lambda: bench.node.count_publishers("/r1/payload/work/_action/status"), "server")
         bench.start("polish")

@@ -8,12 +8,14 @@ import threading
 import time
 from collections import defaultdict
 from pathlib import Path
+from unittest import mock
 
 import pytest
 import yaml
 
 from dyncov_ros.nodes import processes
-from dyncov_ros.nodes.fleet import Deployment, fleet_nodes
+from dyncov_ros.nodes.dds_profile import profile_environment
+from dyncov_ros.nodes.fleet import Deployment, fleet_nodes, scratch_folder
 from dyncov_ros.nodes.interfaces import ensure_interfaces, missing_prerequisite
 from dyncov_ros.readers.scenario_file import load_scenario
 
@@ -26,6 +28,11 @@ def require_ros():
     if problem := missing_prerequisite():
         pytest.skip(problem, allow_module_level=True)
     ensure_interfaces()
+
+
+def environment_in(domain):
+    """For a test's own nodes, which avoid shared memory as the package's do."""
+    return processes.local_environment(domain) | profile_environment(scratch_folder(), "network")
 
 
 def write_scenario(folder, robots=1, side_m=2.0, **changes):
@@ -69,7 +76,7 @@ class Nodes:
     def __init__(self, path, domain, **deployment):
         self.folder = path.parent
         self.state_dir = self.folder / "state"
-        self.environment = processes.local_environment(domain)
+        self.environment = environment_in(domain)
         options = Deployment(state_dir=self.state_dir, output=self.folder / "out", **deployment)
         specs = fleet_nodes(path, load_scenario(path), options)
         self.specs = {spec.name: spec for spec in specs}
@@ -128,7 +135,8 @@ class Observer:
             domain_id=domain,
             signal_handler_options=SignalHandlerOptions.NO,
         )
-        self.node = rclpy.create_node(f"observer_{os.getpid()}", context=self._context)
+        with mock.patch.dict(os.environ, profile_environment(scratch_folder(), "network")):
+            self.node = rclpy.create_node(f"observer_{os.getpid()}", context=self._context)
         self.heard = defaultdict(list)
         self._executor = SingleThreadedExecutor(context=self._context)
         self._executor.add_node(self.node)
