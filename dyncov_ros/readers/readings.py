@@ -29,6 +29,8 @@ _HIGHEST_MARK_DBM = -100
 _NEIGHBOURS = 8
 # This near the floor, fading alone often hides a transmitter.
 _FADE_DB = 10
+# Receivers saturate at about this level, so no survey lies wholly above it.
+_SATURATED_DBM = -10
 _SIGN = (
     "RSSI in dBm is negative; is the sign missing, "
     "or is this a percentage, a path loss or milliwatts?"
@@ -222,6 +224,12 @@ class Readings:
             )
         if skipped:
             self._report(skipped, len(kept), unsigned, may_be_empty)
+        if len(heard) and self.rssi_dbm[heard].min() > _SATURATED_DBM:
+            log.warning(
+                "%s: no level is below %d dBm; are they scaled, or relative to the strongest?",
+                self.source,
+                _SATURATED_DBM,
+            )
         for index, (hint, header) in enumerate(self.hints):
             if self.conditions is not None and hint.varies(self.conditions[heard, index]):
                 hint.say(self.source, header)

@@ -47,6 +47,7 @@ def test_rows_of_which_none_is_usable_are_refused(tmp_path):
         ("1,2,60\n3,4,-70", "", "is the sign missing"),
         ("-111.83,40.76,-60\n-111.84,40.77,-70", "", "look like degrees"),
         ("1,2,-20\n3,4,-25", "sender_power_dbm: -30", "above the sender's own power"),
+        ("1,2,-0.25\n3,4,-1", "", "are they scaled"),
         ("1,2,-60\n3,4,-70", "floor_dbm: -50", "none gives a level"),
     ],
 )
