@@ -1,7 +1,5 @@
 """The planner node."""
 
-import time
-
 from nav_msgs.msg import OccupancyGrid
 from std_srvs.srv import Trigger
 from visualization_msgs.msg import Marker
@@ -16,9 +14,6 @@ from dyncov_ros.scenario.poi import Poi
 from dyncov_ros.simulation.simulation import read_first_plan
 from dyncov_ros.srv import RemovePoi, SetPoi
 from dyncov_ros.station.planner import Planner
-
-# For a plan to be saved and to reach the station, and for its answer to come back.
-_ANSWER_S = 1.0
 
 
 class PlannerNode(AgentNode[Planner]):
@@ -38,23 +33,10 @@ class PlannerNode(AgentNode[Planner]):
             self.simulated,
         )
         self.host(planner, "planner")
-        self._answered_at = 0.0
         poi_of, done = codec_of(Poi).from_ros, f"replanning; watch {self.fleet_prefix}/plan"
         self.serve(Trigger, "replan", lambda _: planner.request_replan(), done)
         self.serve(SetPoi, "set_poi", lambda request: planner.set_poi(poi_of(request.poi)), done)
         self.serve(RemovePoi, "remove_poi", lambda request: planner.remove_poi(request.name), done)
-
-    def tick(self) -> None:
-        """After a plan, let the station answer it.
-
-        A robot that gets a cycle counts as back, and one that loses it as charging. To act on
-        news that has crossed the plan would undo it, and the two answers would alternate for ever.
-        """
-        if time.monotonic() >= self._answered_at:
-            before = self.agent.issued
-            super().tick()
-            if self.agent.issued is not before:
-                self._answered_at = time.monotonic() + _ANSWER_S
 
     def markers(self) -> list[Marker]:
         return self.draw.cycles(self.agent.issued) if self.agent.issued else []

@@ -459,7 +459,7 @@ class FleetState:
     """What the station has learnt for the planner.
 
     Results of `actions` have `action_bytes`, and uploads go `rate_factor` times as fast as stated.
-    `closed` has the closures that are in force.
+    `closed` has the closures that are in force, and `plan_version` the plan that it has taken up.
     """
 
     robots: tuple[RobotState, ...]
@@ -468,6 +468,7 @@ class FleetState:
     action_bytes: tuple[float, ...] = ()
     rate_factor: float = 1.0
     closed: tuple[Closure, ...] = ()
+    plan_version: int = 0
 
 
 @dataclass(frozen=True, slots=True)

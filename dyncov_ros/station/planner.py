@@ -92,6 +92,7 @@ class Planner(Agent):
         self._news: dict[str, str] = {}
         self._look_at_s = math.inf
         self._must_publish = False
+        self._rerouted_version = 0
         self.cancel = threading.Event()
 
     @property
@@ -233,7 +234,10 @@ class Planner(Agent):
             self._begin(now)
         assert self.issued
         self._wake_by(self._script.play(now))
-        self._observe(now, self.issued.plan)
+        # A robot that gets a cycle counts as back, and one that loses it as charging. To act on
+        # news that has crossed a plan would undo that plan, and so on for ever.
+        if not 0 < self._fleet.plan_version < self._rerouted_version:
+            self._observe(now, self.issued.plan)
         if self._reasons or now >= self._look_at_s:
             self._look_at_s = math.inf
             self._reconsider(now, self.issued.plan)
@@ -488,6 +492,7 @@ class Planner(Agent):
         rerouted = before is None or switching.routes(before.plan) != switching.routes(plan)
         if before and rerouted:
             self._history.note(now, before.plan, plan, asked)
+            self._rerouted_version = version
         was_degraded = before is not None and before.plan.status == "degraded"
         broke = self._kept.status == "degraded" and (rerouted or not was_degraded)
         if before:

@@ -547,15 +547,15 @@ class Station(Agent):
 
     def _tell(self, now: float) -> None:
         states = [contact.state(self._robots[name]) for name, contact in self.contacts.items()]
-        blocked = self._schedule.blocked_docks
-        news = (states, blocked, self.closed, self._parts_of_robots())
+        blocked, version = self._schedule.blocked_docks, self.issued.version if self.issued else 0
+        news = (states, blocked, version, self.closed, self._parts_of_robots())
         if self._learnt.update(self._ledger) or news != self._told:
             self._told = news
             placed = (
                 replace(state, position=(contact.position,) if contact.position else ())
                 for state, contact in zip(states, self.contacts.values(), strict=True)
             )
-            fleet = FleetState(tuple(placed), closed=self.closed, blocked_docks=blocked)
+            fleet = FleetState(tuple(placed), blocked, closed=self.closed, plan_version=version)
             self._send(Topic.FLEET, self._learnt.told(fleet))
         ledger = self._ledger
         changed = [self.accounts[poi].current for poi in ledger.changed if poi in self.accounts]

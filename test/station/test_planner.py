@@ -7,12 +7,13 @@ from dyncov_ros.protocol.messages import FleetState, RobotState
 from dyncov_ros.site.travel import Travel
 from dyncov_ros.station.mapper import Mapper
 from dyncov_ros.station.planner import Planner
+from dyncov_ros.station.station import Station
 
 BASE = replace(scenario(TWO_SQUARES, robots=2), max_period_s=120)
 
 
-def fleet(*states):
-    return envelope(Topic.FLEET, FleetState(tuple(RobotState(*state) for state in states)))
+def fleet(*states, **fields):
+    return envelope(Topic.FLEET, FleetState(tuple(RobotState(*s) for s in states), **fields))
 
 
 def test_a_planner_that_starts_while_a_robot_is_away_does_the_best_that_remains():
@@ -31,6 +32,23 @@ def test_a_small_change_of_speed_and_an_unknown_robot_are_passed_over():
     planner.step(100.0, [fleet(("r1", "", 0.92))])
     ((_, issued),) = planner.step(planner.wake_at)
     assert issued.reason.startswith("r1 drives at 0.92 m/s, not 0.99")
+
+
+def test_news_that_has_crossed_a_plan_waits_for_the_stations_answer_however_late():
+    planner = Planner(BASE, Travel())
+    planner.step(0.0, Mapper(BASE).step(0))
+    assert planner.step(1.0, [fleet(("r2", "charging", 1.0), plan_version=1)])
+    assert not planner.step(60.0, [fleet(("r2", "", 1.0), plan_version=1)])
+    ((_, issued),) = planner.step(61.0, [fleet(("r2", "", 1.0), plan_version=2)])
+    assert issued.reason == "r2 is back"
+
+
+def test_the_station_answers_a_plan_that_changes_nothing_else():
+    planner, station = Planner(BASE, Travel()), Station(BASE)
+    ((_, issued),) = planner.step(0.0, Mapper(BASE).step(0))
+    for version in (1, 2):
+        sent = station.step(version, [envelope(Topic.PLAN, replace(issued, version=version))])
+        assert [body.plan_version for to, body in sent if to.topic is Topic.FLEET] == [version]
 
 
 def test_edits_that_undo_each_other_leave_nothing_behind():
