@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 
-@pytest.mark.slow
+@pytest.mark.lengthy
 def test_the_first_experiment_draws_its_figures_and_bears_the_paper_out(tmp_path):
     command = [sys.executable, "-m", "benchmarks.paper", "known", "--quick", "-o", tmp_path]
     subprocess.run(command, cwd=Path(__file__).parents[2], check=True, timeout=300)

@@ -42,7 +42,7 @@ def counts(job, **options):
     return service.robots, service.working_robots, service.chargers
 
 
-@pytest.mark.slow
+@pytest.mark.lengthy
 def test_tighter_limits_take_more_robots_and_slower_docks_more_chargers():
     assert counts(patrol()) == (2, 1, 1)
     assert counts(patrol(max_period_s=140))[1] == 2

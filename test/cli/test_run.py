@@ -28,7 +28,14 @@ def run_and_simulate(dyncov, folder, *words, status=0):
     return json.loads((folder / "run/summary.json").read_text())
 
 
-@pytest.mark.parametrize(("example", "periods"), [("paper", 2), ("replan", 4), ("warehouse", 1)])
+@pytest.mark.parametrize(
+    ("example", "periods"),
+    [
+        ("replan", 4),
+        pytest.param("paper", 2, marks=pytest.mark.lengthy),
+        pytest.param("warehouse", 1, marks=pytest.mark.lengthy),
+    ],
+)
 def test_nodes_over_dds_give_the_very_mission_that_simulate_gives(
     dyncov, tmp_path, example, periods
 ):
@@ -38,6 +45,7 @@ def test_nodes_over_dds_give_the_very_mission_that_simulate_gives(
     assert max(robot["laps"] for robot in summary["robots"]) >= periods
 
 
+@pytest.mark.lengthy
 def test_so_they_do_from_a_given_plan_with_batteries_and_several_stations(dyncov, tmp_path):
     dock = {"name": "charger", "x": -2, "y": 0, "charging_power_w": 20}
     path = write_scenario(tmp_path, docks=[dock], max_period_s=20, timing="driven")
