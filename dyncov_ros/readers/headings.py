@@ -76,5 +76,7 @@ def _angles(table: Table) -> Floats:
         angles, in_degrees = np.radians(angles), True
     if is_compass or (word.startswith("heading") and LATITUDE in table and in_degrees):
         log.info("%s: %s is read as on a compass, clockwise from north", table.path, quoted(header))
-        return np.asarray((1.5 * math.pi - angles) % math.tau - math.pi)
+        # Humble's NumPy warns of the blanks.
+        with np.errstate(invalid="ignore"):
+            return np.asarray((1.5 * math.pi - angles) % math.tau - math.pi)
     return angles

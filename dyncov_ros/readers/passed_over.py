@@ -55,7 +55,8 @@ class Hint:
         known = values[~np.isnan(values)]
         if self.spread and len(known):
             # A few wild readings make no second storey.
-            known = np.quantile(known, [0.02, 0.98], method="nearest")
+            wild = round(0.02 * (len(known) - 1))
+            known = np.sort(known)[wild : len(known) - wild]
         return len(known) > 1 and float(np.ptp(known)) > (self.spread or 0)
 
     def say(self, source: Path | str, header: str) -> None:
